@@ -1,0 +1,2 @@
+//! Compiles the bridge to IPOPT.
+fn main() {}

@@ -1,0 +1,136 @@
+//! The NLP trait and the two IPOPT back ends. All foreign-function code lives here.
+
+use std::ops::ControlFlow;
+
+use nalgebra_sparse::pattern::SparsityPattern;
+
+use crate::InputError;
+use crate::kkt::Label;
+use crate::settings::OptionValue;
+
+/// Everything about an NLP that does not depend on the point. No variable is fixed, and a row
+/// is an equality exactly when its two bounds are equal. A missing bound is infinite.
+pub(crate) struct Shape {
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+    pub row_lower: Vec<f64>,
+    pub row_upper: Vec<f64>,
+    /// The constraint Jacobian, row by row.
+    pub jacobian: SparsityPattern,
+    /// The lower triangle of the Lagrangian Hessian, row by row.
+    pub hessian: SparsityPattern,
+    pub variable_labels: Vec<Label>,
+    /// The slack of an inequality takes the stage of its row.
+    pub row_labels: Vec<Label>,
+}
+
+/// Why an evaluation gave no result.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Refusal {
+    /// The point is unusable; at a trial point the solver shortens its step.
+    Point,
+    /// The solve must end now, with [`Ending::Stopped`] and the last accepted iterate.
+    Stop,
+}
+
+/// Minimise cost(x) subject to bounds on x and on rows(x). The Lagrangian is
+/// σ·cost + multipliersᵀ·rows. Values of matrices come in the order of their patterns.
+pub(crate) trait Nlp {
+    fn cost(&mut self, x: &[f64]) -> Result<f64, Refusal>;
+    fn gradient(&mut self, x: &[f64], out: &mut [f64]) -> Result<(), Refusal>;
+    fn rows(&mut self, x: &[f64], out: &mut [f64]) -> Result<(), Refusal>;
+    fn jacobian(&mut self, x: &[f64], out: &mut [f64]) -> Result<(), Refusal>;
+    fn hessian(
+        &mut self,
+        x: &[f64],
+        sigma: f64,
+        multipliers: &[f64],
+        out: &mut [f64],
+    ) -> Result<(), Refusal>;
+}
+
+/// A primal-dual point. At a solution ∇cost + Jᵀ·multipliers − z_lower + z_upper = 0.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Iterate {
+    pub x: Vec<f64>,
+    pub multipliers: Vec<f64>,
+    pub z_lower: Vec<f64>,
+    pub z_upper: Vec<f64>,
+}
+
+/// What IPOPT reports after each iteration, the starting point being iteration 0.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Step {
+    pub iteration: usize,
+    pub cost: f64,
+    pub primal_infeasibility: f64,
+    pub dual_infeasibility: f64,
+    pub barrier: f64,
+    /// The multiple of the identity that was added to the Hessian to get here.
+    pub regularization: f64,
+    pub restoration: bool,
+}
+
+/// How IPOPT ended.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Ending {
+    Converged,
+    /// Only the looser `acceptable_*` tolerances were met.
+    Acceptable,
+    IterationLimit,
+    TimeLimit,
+    /// The observer or the NLP asked to stop.
+    Stopped,
+    Infeasible,
+    Diverged,
+    /// A value or derivative was refused at a point that IPOPT could not step back from.
+    NotFinite,
+    TooFewDegreesOfFreedom,
+    /// Any other ending, in IPOPT's words.
+    Stalled(String),
+}
+
+/// Counts of the work that the stage-wise factorisation did; zero on the system back end.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct LinearWork {
+    pub factorizations: usize,
+    pub largest_front: usize,
+}
+
+pub(crate) struct Outcome {
+    pub ending: Ending,
+    /// The last accepted iterate, or the start if there was none. Every vector has its full length.
+    pub iterate: Iterate,
+    pub iterations: usize,
+    pub work: LinearWork,
+}
+
+/// A back end, with whatever it can keep from one solve to the next.
+#[derive(Default)]
+pub(crate) struct Ipopt {}
+
+impl Ipopt {
+    /// The version of IPOPT and the name of the back end.
+    pub fn version() -> String {
+        String::new()
+    }
+
+    /// Checks a user's options before any solve.
+    pub fn check(_options: &[(String, OptionValue)]) -> Result<(), InputError> {
+        Ok(())
+    }
+
+    /// Solves from `start`, whose multipliers are read only under `warm_start_init_point`.
+    /// A later option overrides an earlier one of the same name. A panic in `nlp` or `observer`
+    /// is resumed once IPOPT has returned.
+    pub fn solve(
+        &mut self,
+        _shape: &Shape,
+        _nlp: &mut dyn Nlp,
+        _start: Iterate,
+        _options: &[(String, OptionValue)],
+        _observer: &mut dyn FnMut(&Step) -> ControlFlow<()>,
+    ) -> Result<Outcome, InputError> {
+        unimplemented!()
+    }
+}
