@@ -19,6 +19,8 @@
 
 mod interpolation;
 mod nodes;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 use std::fmt;

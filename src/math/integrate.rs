@@ -1,10 +1,10 @@
 //! Adaptive integration of y′ = f(t, y), sampled at given times.
 //!
-//! The explicit method DOP853 goes first. If it finds the problem stiff, or runs out of steps,
+//! The explicit method DOP853 goes first. If the problem proves stiff, or the steps run out,
 //! backward differentiation (BDF) carries on from there. BDF is chosen over Radau because its
 //! error control also holds between steps, where the samples lie.
 //!
-//! Each method integrates over the time elapsed since its own start, which always increases and
+//! Each leg integrates over the time elapsed since its own start, which always increases and
 //! resolves short steps however large t is.
 
 use std::cell::RefCell;
@@ -12,7 +12,7 @@ use std::cell::RefCell;
 use ivp::dense::StepInterpolant;
 use ivp::ivp::FirstOrderSystem;
 use ivp::matrix::Matrix;
-use ivp::methods::{BDF, DOP853};
+use ivp::methods::{BDF, DOP853, IntegrationResult};
 use ivp::solout::{ControlFlag, SolOut};
 use ivp::status::Status;
 
@@ -22,6 +22,10 @@ const LEAST_RELATIVE_IF_STIFF: f64 = 1e-13;
 /// Keeps the weight of a component that is zero finite, also when squared.
 const LEAST_ABSOLUTE: f64 = 1e-100;
 const STEPS_BETWEEN_STIFFNESS_TESTS: usize = 100;
+const FIRST_LEG_STEPS: usize = 300;
+const TRIAL_STEPS: usize = 100;
+/// The stiff method factorises a dense matrix, which is too dear to do on a guess beyond this.
+const MOST_STATES_FOR_TRIAL: usize = 200;
 /// The share of a step's error tolerance that its Newton iteration may leave.
 const NEWTON_TOLERANCE: f64 = 0.01;
 
@@ -74,9 +78,8 @@ fn run(
     let output = Integrated { states: start.repeat(at_start), reached: at_start };
     let mut sampler =
         Sampler { times, origin: start_time, elapsed: 0.0, state: start.into(), output };
-    let status = sampler.advance(Method::Explicit, rates, tolerance);
-    if matches!(status, Some(Status::ProbablyStiff | Status::NeedLargerNMax)) {
-        sampler.advance(Method::Stiff, rates, tolerance);
+    if sampler.run_explicit(rates, tolerance) == Some(Method::Stiff) {
+        sampler.advance(Method::Stiff, tolerance.max_steps, rates, tolerance);
     }
     sampler.output
 }
@@ -97,6 +100,7 @@ fn all_finite(values: &[f64]) -> bool {
     values.iter().all(|value| value.is_finite())
 }
 
+#[derive(PartialEq)]
 enum Method {
     Explicit,
     Stiff,
@@ -105,7 +109,7 @@ enum Method {
 /// Follows the accepted steps, and interpolates the samples in each.
 struct Sampler<'a> {
     times: &'a [f64],
-    /// The time at which the present method started.
+    /// The time at which the present leg started.
     origin: f64,
     /// The end of the last good step, and the state there.
     elapsed: f64,
@@ -114,13 +118,54 @@ struct Sampler<'a> {
 }
 
 impl Sampler<'_> {
-    /// Runs one method from the last good step, and gives the reason that it stopped.
+    /// Runs the explicit method in ever longer legs, and gives the method to carry on with, if any.
+    fn run_explicit(&mut self, rates: &mut Rates<'_>, tolerance: &Tolerance) -> Option<Method> {
+        let mut taken = 0;
+        while taken < tolerance.max_steps {
+            let leg = taken.max(FIRST_LEG_STEPS).min(tolerance.max_steps - taken);
+            let result = self.advance(Method::Explicit, leg, rates, tolerance)?;
+            taken += leg;
+            match result.status {
+                Status::ProbablyStiff => break,
+                Status::NeedLargerNMax if self.stiff_is_faster(result.h, rates, tolerance) => break,
+                Status::NeedLargerNMax => {}
+                _ => return None,
+            }
+        }
+        Some(Method::Stiff)
+    }
+
+    /// Whether a short trial of the stiff method reaches longer steps than `explicit_step`.
+    ///
+    /// DOP853 only notices stiffness at its limit of stability. At a tight tolerance, stiffness
+    /// holds its steps below that limit.
+    fn stiff_is_faster(
+        &self,
+        explicit_step: f64,
+        rates: &mut Rates<'_>,
+        tolerance: &Tolerance,
+    ) -> bool {
+        if self.state.len() > MOST_STATES_FOR_TRIAL {
+            return false;
+        }
+        let mut trial = Sampler {
+            times: &self.times[self.times.len() - 1..],
+            state: self.state.clone(),
+            output: Integrated { states: Vec::new(), reached: 0 },
+            ..*self
+        };
+        let result = trial.advance(Method::Stiff, TRIAL_STEPS, rates, tolerance);
+        result.is_some_and(|result| result.h > 2.0 * explicit_step)
+    }
+
+    /// Runs one method from the last good step.
     fn advance(
         &mut self,
         method: Method,
+        max_steps: usize,
         rates: &mut Rates<'_>,
         tolerance: &Tolerance,
-    ) -> Option<Status> {
+    ) -> Option<IntegrationResult> {
         let &end = self.times[self.output.reached..].last()?;
         let direction = (end - self.origin).signum();
         self.origin += direction * std::mem::take(&mut self.elapsed);
@@ -136,7 +181,7 @@ impl Sampler<'_> {
             direction,
             absolute: &absolute,
         };
-        let (max_steps, absolute) = (tolerance.max_steps, absolute.clone().into());
+        let absolute = absolute.clone().into();
         let result = match method {
             Method::Explicit => {
                 let relative = tolerance.relative.max(LEAST_RELATIVE).into();
@@ -151,7 +196,7 @@ impl Sampler<'_> {
                 solver.solve(&system, 0.0, &start, span, relative, absolute, Some(self))
             }
         };
-        result.ok().map(|result| result.status)
+        result.ok()
     }
 }
 

@@ -17,11 +17,16 @@
 
 mod functions;
 mod integrate;
+mod spline;
+mod table;
+#[cfg(test)]
+mod tests;
 
 pub use functions::{
     atan2, hypot, norm, pow, smooth_abs, smooth_max, smooth_min, smooth_step, sqrt, tanh,
 };
 pub(crate) use integrate::{Integrated, Tolerance, integrate};
+pub use table::{MAX_TABLE_VALUES, Table1d, Table2d};
 
 /// The numbers that a model is evaluated with: `f64`, and dual numbers that carry derivatives.
 ///

@@ -5,6 +5,8 @@ mod keys;
 mod option_value;
 mod read_toml;
 mod resolve;
+#[cfg(test)]
+mod tests;
 mod write_toml;
 
 use std::collections::BTreeMap;

@@ -26,7 +26,11 @@ pub(super) fn parse(source: &str) -> Result<Settings, InputError> {
 fn syntax_error(source: &str, error: &toml::de::Error) -> InputError {
     let line = line_of(source, error.span().map_or(0, |span| span.start));
     let content = source.lines().nth(line - 1).unwrap_or_default();
-    let found = format!("{} is not valid TOML ({})", excerpt(content), error.message());
+    let cause = match content.chars().find(|c| c.is_whitespace() && !c.is_ascii()) {
+        Some(space) => format!("; it has the special space U+{:04X}", u32::from(space)),
+        None => String::new(),
+    };
+    let found = format!("{} is not valid TOML ({}{cause})", excerpt(content), error.message());
     let remedy = "write each key once, as `key = value`, with text in straight quotes, a point \
                   for decimals (0.5, 1e-8), and `true` or `false` in lower case";
     InputError::new(InputErrorKind::Malformed, format!("line {line}"), found, remedy)

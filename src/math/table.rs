@@ -1,0 +1,212 @@
+//! Tables in one and two dimensions, with continuous second derivatives.
+
+use std::path::Path;
+
+use super::Scalar;
+use super::spline::{self, Cubic};
+use crate::InputError;
+use crate::InputErrorKind::{Inconsistent, NotFinite, TooLarge, WrongCount};
+use crate::text::{Csv, Grid};
+
+/// The most values in a table.
+pub const MAX_TABLE_VALUES: usize = 2_000_000;
+
+/// A function of one variable: the cubic spline through its values, with not-a-knot ends.
+///
+/// Beyond the first and last knots, the end cubic continues. Bound the variable if the solver
+/// could stray far outside. Two knots give a line, and three a parabola.
+///
+/// ```
+/// let cube = costate::math::Table1d::new([0.0, 1.0, 2.0, 4.0], [0.0, 1.0, 8.0, 64.0])?;
+/// assert!((cube.at(3.0) - 27.0).abs() < 1e-12);
+/// # Ok::<(), costate::InputError>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct Table1d {
+    knots: Vec<f64>,
+    pieces: Vec<Cubic>,
+}
+
+impl Table1d {
+    /// The table with `values[i]` at `knots[i]`.
+    ///
+    /// # Errors
+    /// Knots that do not increase, a number that is not finite, counts that differ, or fewer
+    /// than two or more than [`MAX_TABLE_VALUES`] values.
+    pub fn new(knots: impl AsRef<[f64]>, values: impl AsRef<[f64]>) -> Result<Self, InputError> {
+        let (knots, values) = (knots.as_ref(), values.as_ref());
+        check_size(knots.len())?;
+        check_knots("table knots", knots)?;
+        check_values("table values", values, knots.len())?;
+        let pieces = spline::pieces(knots, values);
+        check_coefficients(&pieces)?;
+        Ok(Self { knots: knots.to_vec(), pieces })
+    }
+
+    /// Reads two columns of a CSV file of up to 1 GB, by their names. Other columns are ignored.
+    ///
+    /// The file may have a title, empty rows, semicolons or tabs, and decimal commas.
+    ///
+    /// # Errors
+    /// As [`Table1d::new`], or a cell or header that is missing or ambiguous, with its line.
+    pub fn from_csv(
+        path: impl AsRef<Path>,
+        knot_column: &str,
+        value_column: &str,
+    ) -> Result<Self, InputError> {
+        let path = path.as_ref();
+        let csv = Csv::read(path, &[knot_column, value_column], &[])?;
+        let (knots, values) = (csv.numbers(knot_column)?, csv.numbers(value_column)?);
+        check_order(&format!("column `{knot_column}`"), &knots, |row| csv.place(row))?;
+        Self::new(knots, values).map_err(|error| error.within(path.display()))
+    }
+
+    /// The value at `x`. NaN gives NaN.
+    #[inline]
+    pub fn at<D: Scalar>(&self, x: D) -> D {
+        let (piece, offset) = spline::locate(&self.knots, x);
+        spline::evaluate(self.pieces[piece], offset)
+    }
+}
+
+/// A function of two variables on a grid: the tensor product of the splines of [`Table1d`].
+///
+/// Beyond the grid, the cubics at its edges continue.
+///
+/// ```
+/// let rows = [[0.0, 0.0, 0.0], [10.0, 20.0, 40.0]];
+/// let product = costate::math::Table2d::new([0.0, 1.0], [10.0, 20.0, 40.0], rows)?;
+/// assert!((product.at(0.5, 30.0) - 15.0).abs() < 1e-12);
+/// # Ok::<(), costate::InputError>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct Table2d {
+    x_knots: Vec<f64>,
+    y_knots: Vec<f64>,
+    /// For each cell, with x varying fastest: a cubic in x for each power of y.
+    cells: Vec<[Cubic; 4]>,
+}
+
+impl Table2d {
+    /// The table with `values[i][j]` at (`x_knots[i]`, `y_knots[j]`): a row for each knot of x.
+    ///
+    /// # Errors
+    /// As [`Table1d::new`], for each variable and each row.
+    pub fn new<Row: AsRef<[f64]>>(
+        x_knots: impl AsRef<[f64]>,
+        y_knots: impl AsRef<[f64]>,
+        values: impl AsRef<[Row]>,
+    ) -> Result<Self, InputError> {
+        let rows: Vec<&[f64]> = values.as_ref().iter().map(Row::as_ref).collect();
+        Self::from_rows(x_knots.as_ref(), y_knots.as_ref(), &rows)
+    }
+
+    fn from_rows(x_knots: &[f64], y_knots: &[f64], rows: &[&[f64]]) -> Result<Self, InputError> {
+        check_size(x_knots.len().saturating_mul(y_knots.len()))?;
+        check_knots("table knots of x", x_knots)?;
+        check_knots("table knots of y", y_knots)?;
+        if rows.len() != x_knots.len() {
+            let found = format!("{} rows for {} knots of x", rows.len(), x_knots.len());
+            return Err(InputError::new(WrongCount, "table values", found, "give a row for each"));
+        }
+        for (i, row) in rows.iter().enumerate() {
+            check_values(&format!("table row {i}"), row, y_knots.len())?;
+        }
+        let cells = tensor_product(x_knots, y_knots, rows);
+        check_coefficients(cells.as_flattened())?;
+        Ok(Self { x_knots: x_knots.to_vec(), y_knots: y_knots.to_vec(), cells })
+    }
+
+    /// Reads a grid from a CSV file, in any form that [`Table1d::from_csv`] accepts.
+    ///
+    /// The header has a label or an empty cell, and then the knots of y. Each later row has its
+    /// knot of x, and then the values:
+    ///
+    /// ```text
+    /// mach / height,    0, 5000, 10000
+    /// 0.4,           28.3, 25.2,  21.9
+    /// 0.8,           34.5, 30.3,  26.6
+    /// ```
+    ///
+    /// # Errors
+    /// As [`Table2d::new`], or a cell that is empty or ambiguous, with its line.
+    pub fn from_csv(path: impl AsRef<Path>) -> Result<Self, InputError> {
+        let grid = Grid::read(path.as_ref())?;
+        let build = || {
+            check_order("knots of x", &grid.x_knots, |i| format!("line {}", grid.lines[i]))?;
+            check_order("knots of y", &grid.y_knots, |_| format!("line {}", grid.header_line))?;
+            Self::new(&grid.x_knots, &grid.y_knots, &grid.values)
+        };
+        build().map_err(|error| error.within(path.as_ref().display()))
+    }
+
+    /// The value at (`x`, `y`). NaN gives NaN.
+    #[inline]
+    pub fn at<D: Scalar>(&self, x: D, y: D) -> D {
+        let (i, x_offset) = spline::locate(&self.x_knots, x);
+        let (j, y_offset) = spline::locate(&self.y_knots, y);
+        let cell = self.cells[j * (self.x_knots.len() - 1) + i];
+        spline::evaluate(cell.map(|cubic| spline::evaluate(cubic, x_offset)), y_offset)
+    }
+}
+
+/// Fits each row along y, and then each coefficient of those fits along x.
+fn tensor_product(x_knots: &[f64], y_knots: &[f64], rows: &[&[f64]]) -> Vec<[Cubic; 4]> {
+    let along_y: Vec<Vec<Cubic>> = rows.iter().map(|row| spline::pieces(y_knots, row)).collect();
+    let mut cells = Vec::with_capacity((x_knots.len() - 1) * (y_knots.len() - 1));
+    for j in 0..y_knots.len() - 1 {
+        let along_x = [0, 1, 2, 3].map(|power| {
+            let coefficients: Vec<f64> = along_y.iter().map(|pieces| pieces[j][power]).collect();
+            spline::pieces(x_knots, &coefficients)
+        });
+        cells.extend((0..x_knots.len() - 1).map(|i| along_x.each_ref().map(|pieces| pieces[i])));
+    }
+    cells
+}
+
+fn check_size(values: usize) -> Result<(), InputError> {
+    if values <= MAX_TABLE_VALUES {
+        return Ok(());
+    }
+    let remedy = format!("thin it to at most {MAX_TABLE_VALUES}");
+    Err(InputError::new(TooLarge, "table", format!("{values} values"), remedy))
+}
+
+fn check_knots(item: &str, knots: &[f64]) -> Result<(), InputError> {
+    if knots.len() < 2 {
+        let found = format!("{} given", knots.len());
+        return Err(InputError::new(WrongCount, item, found, "give at least 2"));
+    }
+    check_values(item, knots, knots.len())?;
+    check_order(item, knots, |i| format!("index {i}"))
+}
+
+/// `place` says where the knot with a given index was written.
+fn check_order(
+    item: &str,
+    knots: &[f64],
+    place: impl Fn(usize) -> String,
+) -> Result<(), InputError> {
+    let Some(i) = (1..knots.len()).find(|&i| knots[i] <= knots[i - 1]) else { return Ok(()) };
+    let found = format!("{:?} follows {:?}", knots[i], knots[i - 1]);
+    let remedy = "knots must increase, so sort them and remove repeats";
+    Err(InputError::new(Inconsistent, item, found, remedy).within(place(i)))
+}
+
+fn check_values(item: &str, values: &[f64], knots: usize) -> Result<(), InputError> {
+    if values.len() != knots {
+        let found = format!("{} values for {knots} knots", values.len());
+        return Err(InputError::new(WrongCount, item, found, "give one value for each knot"));
+    }
+    let Some(i) = values.iter().position(|value| !value.is_finite()) else { return Ok(()) };
+    let found = format!("{} at index {i}", values[i]);
+    Err(InputError::new(NotFinite, item, found, "give finite numbers"))
+}
+
+fn check_coefficients(pieces: &[Cubic]) -> Result<(), InputError> {
+    if pieces.as_flattened().iter().all(|coefficient| coefficient.is_finite()) {
+        return Ok(());
+    }
+    let remedy = "use units that bring the knots and values nearer to 1";
+    Err(InputError::new(NotFinite, "table", "its spline overflows", remedy))
+}

@@ -1,0 +1,75 @@
+//! Numbers in cells, with a decimal point or a decimal comma.
+//!
+//! `1,234` and `1.234` can each be a decimal or a grouped whole number. The other numbers of the
+//! file decide, or failing that its delimiter. Where they do not, the cell is refused.
+
+use super::excerpt;
+use crate::InputErrorKind;
+
+/// The marks that are taken as decimal in a cell that could be read both ways.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct DecimalMarks {
+    point: bool,
+    comma: bool,
+}
+
+/// Why a cell is not a usable number.
+pub(super) struct NumberFault {
+    pub kind: InputErrorKind,
+    pub found: String,
+    pub remedy: &'static str,
+}
+
+impl DecimalMarks {
+    pub(super) fn detect<'a>(delimiter: u8, cells: impl Iterator<Item = &'a str>) -> Self {
+        let mut seen = Self::default();
+        for cell in cells {
+            let (point, comma) = (cell.contains('.'), cell.contains(','));
+            let is_news = (point && !seen.point) || (comma && !seen.comma);
+            if is_news && !may_be_grouped(cell) && parse(cell).is_some() {
+                seen = Self { point: seen.point || point, comma: seen.comma || comma };
+            }
+        }
+        Self {
+            point: !seen.comma && (seen.point || delimiter != b';'),
+            comma: !seen.point && (seen.comma || delimiter == b';'),
+        }
+    }
+
+    /// The finite number in a cell.
+    pub(super) fn read(self, cell: &str) -> Result<f64, NumberFault> {
+        let fault = |kind, what: &str, remedy| {
+            Err(NumberFault { kind, found: format!("{} {what}", excerpt(cell)), remedy })
+        };
+        let Some(number) = parse(cell) else {
+            let remedy = "write a plain number, with no unit and no thousands separator";
+            return fault(InputErrorKind::WrongType, "is not a number", remedy);
+        };
+        if !number.is_finite() {
+            return fault(InputErrorKind::NotFinite, "is not finite", "give a finite number");
+        }
+        if may_be_grouped(cell) && !(if cell.contains(',') { self.comma } else { self.point }) {
+            let what = "is ambiguous: its mark may be decimal or may separate thousands";
+            let remedy = "remove a thousands separator, or add a zero after the decimals";
+            return fault(InputErrorKind::Malformed, what, remedy);
+        }
+        Ok(number)
+    }
+}
+
+/// The number in a cell, taking either mark as decimal.
+pub(super) fn parse(cell: &str) -> Option<f64> {
+    const MINUS_SIGN: char = '\u{2212}';
+    (cell.parse().ok()).or_else(|| cell.replace(',', ".").replace(MINUS_SIGN, "-").parse().ok())
+}
+
+/// Whether the cell is one to three digits, a mark, and exactly three digits.
+fn may_be_grouped(cell: &str) -> bool {
+    let unsigned = cell.trim_start_matches(['+', '-', '\u{2212}']);
+    match unsigned.as_bytes() {
+        [b'1'..=b'9', more @ .., b'.' | b',', a, b, c] if more.len() <= 2 => {
+            more.iter().chain([a, b, c]).all(u8::is_ascii_digit)
+        }
+        _ => false,
+    }
+}
