@@ -18,7 +18,7 @@ pub const MAX_TABLE_VALUES: usize = 2_000_000;
 ///
 /// ```
 /// let cube = costate::math::Table1d::new([0.0, 1.0, 2.0, 4.0], [0.0, 1.0, 8.0, 64.0])?;
-/// assert!((cube.at(3.0) - 27.0).abs() < 1e-12);
+/// assert!((cube.at(3.0_f64) - 27.0).abs() < 1e-12);
 /// # Ok::<(), costate::InputError>(())
 /// ```
 #[derive(Debug, Clone, PartialEq)]
@@ -76,7 +76,7 @@ impl Table1d {
 /// ```
 /// let rows = [[0.0, 0.0, 0.0], [10.0, 20.0, 40.0]];
 /// let product = costate::math::Table2d::new([0.0, 1.0], [10.0, 20.0, 40.0], rows)?;
-/// assert!((product.at(0.5, 30.0) - 15.0).abs() < 1e-12);
+/// assert!((product.at(0.5_f64, 30.0) - 15.0).abs() < 1e-12);
 /// # Ok::<(), costate::InputError>(())
 /// ```
 #[derive(Debug, Clone, PartialEq)]
