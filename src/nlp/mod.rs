@@ -1,12 +1,29 @@
 //! The NLP trait and the two IPOPT back ends. All foreign-function code lives here.
 
+#[cfg(all(feature = "embedded-ipopt", not(feature = "system-ipopt")))]
+mod embedded;
+mod guard;
+mod options;
+mod status;
+#[cfg(test)]
+mod tests;
+
+#[cfg(not(any(feature = "embedded-ipopt", feature = "system-ipopt")))]
+compile_error!("costate needs IPOPT: turn on the feature `embedded-ipopt` or `system-ipopt`");
+
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use nalgebra_sparse::pattern::SparsityPattern;
+use rayon::ThreadPool;
 
-use crate::InputError;
 use crate::kkt::Label;
 use crate::settings::OptionValue;
+use crate::{InputError, InputErrorKind};
+#[cfg(all(feature = "embedded-ipopt", not(feature = "system-ipopt")))]
+use embedded::Backend;
+use guard::Guard;
+use options::Checked;
 
 /// Everything about an NLP that does not depend on the point. No variable is fixed, and a row
 /// is an equality exactly when its two bounds are equal. A missing bound is infinite.
@@ -22,6 +39,29 @@ pub(crate) struct Shape {
     pub variable_labels: Vec<Label>,
     /// The slack of an inequality takes the stage of its row.
     pub row_labels: Vec<Label>,
+}
+
+impl Shape {
+    /// Panics unless the sizes agree, since foreign code relies on them, and refuses an NLP that
+    /// IPOPT's 32-bit indices cannot hold.
+    fn check(&self) -> Result<(), InputError> {
+        let (n, m) = (self.lower.len(), self.row_lower.len());
+        assert_eq!([self.upper.len(), self.variable_labels.len()], [n; 2]);
+        assert_eq!([self.row_upper.len(), self.row_labels.len()], [m; 2]);
+        assert_eq!([self.jacobian.major_dim(), self.jacobian.minor_dim()], [m, n]);
+        assert_eq!([self.hessian.major_dim(), self.hessian.minor_dim()], [n, n]);
+        // The Newton system also has a diagonal, and up to one slack for each row.
+        let entries = self.jacobian.nnz() + self.hessian.nnz() + n + 3 * m;
+        if i32::try_from(entries).is_err() {
+            return Err(InputError::new(
+                InputErrorKind::TooLarge,
+                "the NLP",
+                format!("its Newton system has {entries} entries, and IPOPT takes {}", i32::MAX),
+                "use fewer points, or more intervals of lower degree",
+            ));
+        }
+        Ok(())
+    }
 }
 
 /// Why an evaluation gave no result.
@@ -60,6 +100,7 @@ pub(crate) struct Iterate {
 
 /// What IPOPT reports after each iteration, the starting point being iteration 0.
 #[derive(Debug, Clone, Copy)]
+#[repr(C)] // The bridge to the embedded IPOPT fills it in.
 pub(crate) struct Step {
     pub iteration: usize,
     pub cost: f64,
@@ -95,6 +136,8 @@ pub(crate) enum Ending {
 pub(crate) struct LinearWork {
     pub factorizations: usize,
     pub largest_front: usize,
+    /// Summed over the factorisations.
+    pub condensed_stages: usize,
 }
 
 pub(crate) struct Outcome {
@@ -107,30 +150,55 @@ pub(crate) struct Outcome {
 
 /// A back end, with whatever it can keep from one solve to the next.
 #[derive(Default)]
-pub(crate) struct Ipopt {}
+pub(crate) struct Ipopt {
+    backend: Backend,
+    threads: Option<Arc<ThreadPool>>,
+}
 
 impl Ipopt {
     /// The version of IPOPT and the name of the back end.
     pub fn version() -> String {
-        String::new()
+        Backend::version()
     }
 
     /// Checks a user's options before any solve.
-    pub fn check(_options: &[(String, OptionValue)]) -> Result<(), InputError> {
-        Ok(())
+    pub fn check(options: &[(String, OptionValue)]) -> Result<(), InputError> {
+        checked(options).map(drop)
     }
 
-    /// Solves from `start`, whose multipliers are read only under `warm_start_init_point`.
-    /// A later option overrides an earlier one of the same name. A panic in `nlp` or `observer`
-    /// is resumed once IPOPT has returned.
+    /// Lets the stage-wise factorisation use these threads for large dense blocks. With `None`,
+    /// the default, all work is serial.
+    pub fn set_threads(&mut self, threads: Option<Arc<ThreadPool>>) {
+        self.threads = threads;
+    }
+
+    /// Solves from `start`, whose multipliers are read only under `warm_start_init_point` and may
+    /// be empty. A later option overrides an earlier one of the same name. A panic in `nlp` or
+    /// `observer` is resumed once IPOPT has returned.
     pub fn solve(
         &mut self,
-        _shape: &Shape,
-        _nlp: &mut dyn Nlp,
-        _start: Iterate,
-        _options: &[(String, OptionValue)],
-        _observer: &mut dyn FnMut(&Step) -> ControlFlow<()>,
+        shape: &Shape,
+        nlp: &mut dyn Nlp,
+        mut start: Iterate,
+        options: &[(String, OptionValue)],
+        observer: &mut dyn FnMut(&Step) -> ControlFlow<()>,
     ) -> Result<Outcome, InputError> {
-        unimplemented!()
+        shape.check()?;
+        let options = checked(options)?;
+        assert_eq!(start.x.len(), shape.lower.len());
+        start.multipliers.resize(shape.row_lower.len(), 0.0);
+        start.z_lower.resize(shape.lower.len(), 0.0);
+        start.z_upper.resize(shape.lower.len(), 0.0);
+        self.backend.solve(
+            (shape, nlp),
+            start,
+            &options,
+            Guard::new(observer),
+            self.threads.clone(),
+        )
     }
+}
+
+fn checked(options: &[(String, OptionValue)]) -> Result<Vec<Checked>, InputError> {
+    options.iter().map(|(name, value)| Backend::check(name, value)).collect()
 }

@@ -1,0 +1,389 @@
+//! The factorisation against dense eigen-decompositions and residuals.
+
+use nalgebra::{DMatrix, DVector};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::*;
+
+/// A labelled sparse matrix under construction.
+struct Matrix {
+    labels: Vec<Label>,
+    entries: Vec<(u32, u32)>,
+    values: Vec<f64>,
+    random: ChaCha8Rng,
+}
+
+impl Matrix {
+    fn new(seed: u64) -> Self {
+        let random = ChaCha8Rng::seed_from_u64(seed);
+        Self { labels: Vec::new(), entries: Vec::new(), values: Vec::new(), random }
+    }
+
+    fn unknowns(&mut self, count: usize, stage: usize, role: Role) -> Vec<u32> {
+        let first = self.labels.len() as u32;
+        self.labels.extend(std::iter::repeat_n(Label { stage: stage as u32, role }, count));
+        (first..first + count as u32).collect()
+    }
+
+    fn add(&mut self, i: u32, j: u32, value: f64) {
+        self.entries.push((i, j));
+        self.values.push(value);
+    }
+
+    /// Fills about half of a block with numbers of at most this size.
+    fn sprinkle(&mut self, rows: &[u32], columns: &[u32], size: f64) {
+        for &i in rows {
+            for &j in columns {
+                if self.random.random_bool(0.5) {
+                    let value = size * self.random.random_range(-1.0..1.0);
+                    self.add(i, j, value);
+                }
+            }
+        }
+    }
+
+    /// Repeats the row of `original`, scaled, as a new unknown of this stage.
+    fn repeat(&mut self, original: u32, stage: usize) {
+        let copy = self.unknowns(1, stage, Role::Other)[0];
+        for k in 0..self.entries.len() {
+            let (i, j) = self.entries[k];
+            if (i == original) != (j == original) {
+                self.add(copy, i + j - original, 0.7 * self.values[k]);
+            }
+        }
+    }
+
+    fn eigenvalues(&self) -> DVector<f64> {
+        let mut dense = DMatrix::<f64>::zeros(self.labels.len(), self.labels.len());
+        for (&(i, j), value) in self.entries.iter().zip(&self.values) {
+            dense[(i.max(j) as usize, i.min(j) as usize)] += value;
+        }
+        dense.fill_upper_triangle_with_lower_triangle();
+        dense.symmetric_eigenvalues()
+    }
+
+    fn times(&self, x: &[f64], entry: impl Fn(f64) -> f64) -> Vec<f64> {
+        let mut out = vec![0.0; x.len()];
+        for (&(i, j), &value) in self.entries.iter().zip(&self.values) {
+            out[i as usize] += entry(value * x[j as usize]);
+            if i != j {
+                out[j as usize] += entry(value * x[i as usize]);
+            }
+        }
+        out
+    }
+
+    fn analyse(&self, caution: usize) -> Factorization {
+        let mut factorization = Factorization::new(&self.labels, self.entries.iter().copied());
+        (0..caution).for_each(|_| assert!(factorization.increase_quality()));
+        factorization
+    }
+
+    /// A solution and its largest residual, each row relative to the size of its terms.
+    fn solve(&self, factorization: &mut Factorization) -> (Vec<f64>, f64) {
+        let rhs: Vec<f64> = (0..self.labels.len()).map(|i| (1.0 + i as f64).sin()).collect();
+        let mut x = rhs.clone();
+        factorization.solve(&mut x);
+        assert!(x.iter().all(|x| x.is_finite()));
+        let (product, size) = (self.times(&x, |term| term), self.times(&x, f64::abs));
+        let residuals = (0..x.len()).map(|i| (product[i] - rhs[i]).abs() / (size[i] + 1.0));
+        let residual = residuals.fold(0.0, f64::max);
+        (x, residual)
+    }
+
+    /// Checks every level of caution against the eigenvalues, the residual and each other.
+    fn check(&self, context: &str) {
+        let eigenvalues = self.eigenvalues();
+        let negative = eigenvalues.iter().filter(|&&value| value < 0.0).count();
+        let inertia = Inertia { positive: self.labels.len() - negative, negative };
+        let condition = eigenvalues.amax() / eigenvalues.amin();
+        assert!(condition < 1e12, "{context}: the oracle cannot decide");
+        let solutions = [0, 1, 2].map(|caution| {
+            let mut factorization = self.analyse(caution);
+            assert_eq!(factorization.factor(&self.values), Ok(inertia), "{context}, {caution}");
+            let (x, residual) = self.solve(&mut factorization);
+            assert!(residual < 1e-8, "{context}, caution {caution}: residual {residual:e}");
+            DVector::from(x)
+        });
+        let difference = (&solutions[0] - &solutions[2]).norm() / solutions[2].norm();
+        assert!(difference < 1e-11 * condition, "{context}: the paths differ by {difference:e}");
+    }
+}
+
+/// The Newton system of a random control problem.
+#[derive(Clone, Copy)]
+struct Chain {
+    stages: usize,
+    states: usize,
+    /// The number of blocks of states in a stage.
+    points: usize,
+    controls: usize,
+    /// The number of conditions on the final state.
+    terminal: usize,
+    /// The number of parameters, which every stage touches.
+    parameters: usize,
+    /// The size of the Hessian's entries.
+    curvature: f64,
+    convex: bool,
+}
+
+const CHAIN: Chain = Chain {
+    stages: 5,
+    states: 3,
+    points: 3,
+    controls: 2,
+    terminal: 0,
+    parameters: 0,
+    curvature: 1.0,
+    convex: true,
+};
+
+impl Chain {
+    fn build(self, seed: u64) -> Matrix {
+        let mut matrix = Matrix::new(seed);
+        let step = 1.0 / (self.stages * self.points * self.states) as f64;
+        let parameters = matrix.unknowns(self.parameters, 3 * self.stages, Role::Other);
+        parameters.iter().for_each(|&p| matrix.add(p, p, 1.0));
+        let mut before: Vec<u32> = Vec::new();
+        for stage in (0..self.stages).rev().map(|stage| 2 * stage) {
+            let controls = matrix.unknowns(self.controls, stage, Role::Other);
+            for &u in &controls {
+                matrix.add(u, u, self.curvature * step);
+            }
+            for _ in 0..self.points {
+                let states = matrix.unknowns(self.states, stage, Role::Dependent);
+                let rows = matrix.unknowns(self.states, stage, Role::Defining);
+                for k in 0..self.states {
+                    // Every other stage lists its rows out of order, which forces row swaps.
+                    let row = rows[(k + stage / 2 % 2) % self.states];
+                    matrix.add(row, states[k], -1.0);
+                    matrix.add(states[k], states[k], self.curvature * step);
+                    before.get(k).inspect(|&&earlier| matrix.add(earlier, row, 1.0));
+                }
+                let local = [&states[..], &controls, &parameters].concat();
+                matrix.sprinkle(&rows, &local, 2.0 * step);
+                if !self.convex {
+                    matrix.sprinkle(&local, &local, 3.0 * self.curvature * step);
+                }
+                before = states;
+            }
+        }
+        for (row, &state) in matrix.unknowns(self.terminal, 0, Role::Other).into_iter().zip(&before)
+        {
+            matrix.add(row, state, 1.0);
+        }
+        matrix
+    }
+}
+
+fn with_role(matrix: &Matrix, role: Role) -> Vec<u32> {
+    (0..).zip(&matrix.labels).filter(|(_, label)| label.role == role).map(|(i, _)| i).collect()
+}
+
+#[test]
+fn control_problems_match_the_eigenvalues() {
+    for seed in 0..120 {
+        let pick = seed as usize;
+        let chain = Chain {
+            states: 1 + pick % 4,
+            points: 1 + pick % 5,
+            controls: 1 + pick % 3,
+            terminal: pick % 7 % 2,
+            parameters: pick / 4 % 3,
+            convex: pick % 3 == 1,
+            stages: 6,
+            ..CHAIN
+        };
+        let mut matrix = chain.build(seed);
+        // Makes sure that the terminal condition can be met.
+        let last = matrix.labels.len() as u32 - 1;
+        matrix.add(last, chain.parameters as u32, 0.1);
+        matrix.check(&format!("seed {seed}"));
+    }
+}
+
+#[test]
+fn arbitrary_patterns_and_labels_match_the_eigenvalues() {
+    for seed in 0..300 {
+        let mut matrix = Matrix::new(seed);
+        let order = 2 * matrix.random.random_range(1..16u32);
+        for _ in 0..order {
+            let role =
+                [Role::Dependent, Role::Defining, Role::Other][matrix.random.random_range(0..3)];
+            let stage = matrix.random.random_range(0..1 + seed as usize % 9);
+            matrix.unknowns(1, stage, role);
+        }
+        // A matching keeps the matrix nonsingular, though most of its diagonal is zero.
+        for i in 0..order {
+            let j = matrix.random.random_range(0..order);
+            let (strong, weak) = (matrix.random.random_range(0.5..1.0), matrix.random.random());
+            matrix.add(i, (i + order / 2) % order, strong);
+            matrix.add(i, j, weak);
+        }
+        matrix.check(&format!("seed {seed}"));
+    }
+}
+
+#[test]
+fn large_stages_take_the_blocked_kernels() {
+    let wide = Chain { stages: 2, states: 20, points: 6, controls: 70, convex: false, ..CHAIN };
+    let matrix = Chain { terminal: 3, parameters: 2, ..wide }.build(1);
+    matrix.check("factored");
+    Chain { states: 13, controls: 20, ..wide }.build(2).check("inverted");
+    let mut factorization = matrix.analyse(0);
+    factorization.factor(&matrix.values).unwrap();
+    assert_eq!(factorization.condensed_stages(), 2);
+}
+
+#[test]
+fn threads_change_only_the_rounding() {
+    let matrix = Chain { stages: 1, states: 10, points: 40, controls: 100, ..CHAIN }.build(3);
+    let pool = Arc::new(rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap());
+    for caution in [0, 2] {
+        let [serial, threaded] = [None, Some(pool.clone())].map(|threads| {
+            let mut factorization = matrix.analyse(caution);
+            factorization.set_threads(threads);
+            let inertia = factorization.factor(&matrix.values);
+            assert_eq!(inertia, Ok(Inertia { positive: 500, negative: 400 }));
+            DVector::from(matrix.solve(&mut factorization).0)
+        });
+        assert!((&serial - threaded).norm() < 1e-10 * serial.norm());
+    }
+}
+
+#[test]
+fn a_regularised_dual_block_takes_the_general_path() {
+    let mut matrix = Chain { terminal: 2, convex: false, ..CHAIN }.build(4);
+    with_role(&matrix, Role::Defining).into_iter().for_each(|row| matrix.add(row, row, -0.01));
+    matrix.check("regularised");
+    let mut factorization = matrix.analyse(0);
+    factorization.factor(&matrix.values).unwrap();
+    assert_eq!(factorization.condensed_stages(), 0);
+}
+
+#[test]
+fn a_singular_stage_jacobian_takes_the_general_path() {
+    for pivot in [0.0, 1e-13, 1e-6] {
+        let mut matrix = Matrix::new(0);
+        let [y, m, z] = [Role::Dependent, Role::Defining, Role::Other]
+            .map(|role| matrix.unknowns(1, 0, role)[0]);
+        for (i, j, value) in [(y, y, 1.0), (m, y, pivot), (m, z, 1.0), (z, z, 1.0)] {
+            matrix.add(i, j, value);
+        }
+        matrix.check("singular stage");
+        let mut factorization = matrix.analyse(0);
+        factorization.factor(&matrix.values).unwrap();
+        assert_eq!(factorization.condensed_stages(), 0);
+    }
+}
+
+#[test]
+fn huge_barrier_terms_keep_inertia_and_accuracy() {
+    for seed in 0..60 {
+        let mut matrix = Chain { stages: 12, controls: 4, terminal: 1, ..CHAIN }.build(seed);
+        let rows = with_role(&matrix, Role::Defining).len() + 1;
+        for variable in 0..matrix.labels.len() as u32 - 1 {
+            if matrix.labels[variable as usize].role != Role::Defining
+                && matrix.random.random_bool(0.1)
+            {
+                let barrier = 10f64.powf(matrix.random.random_range(0.0..14.0));
+                matrix.add(variable, variable, barrier);
+            }
+        }
+        let mut factorization = matrix.analyse(0);
+        let inertia = factorization.factor(&matrix.values).unwrap();
+        assert_eq!(inertia.negative, rows, "seed {seed}");
+        let residual = matrix.solve(&mut factorization).1;
+        assert!(residual < 1e-6, "seed {seed}: residual {residual:e}");
+    }
+}
+
+#[test]
+fn singular_matrices_are_reported() {
+    for seed in 0..60 {
+        let chain = Chain { terminal: 1, controls: 3, ..CHAIN };
+        let mut matrix = chain.build(seed);
+        match seed % 4 {
+            0 => matrix.repeat(matrix.labels.len() as u32 - 1, 0),
+            1 => {
+                let row = with_role(&matrix, Role::Defining)[seed as usize % 40];
+                matrix.repeat(row, matrix.labels[row as usize].stage as usize);
+            }
+            2 => drop(matrix.unknowns(1, 4, Role::Other)),
+            _ => matrix = Chain { curvature: 0.0, ..chain }.build(seed),
+        }
+        let eigenvalues = matrix.eigenvalues();
+        assert!(eigenvalues.amin() < 1e-14 * eigenvalues.amax());
+        for caution in 0..3 {
+            let result = matrix.analyse(caution).factor(&matrix.values);
+            assert_eq!(result, Err(Singular), "seed {seed}, caution {caution}");
+        }
+    }
+}
+
+#[test]
+fn values_that_are_not_finite_are_singular() {
+    let matrix = Chain { stages: 2, terminal: 1, parameters: 1, convex: false, ..CHAIN }.build(5);
+    for caution in [0, 2] {
+        let mut factorization = matrix.analyse(caution);
+        for position in 0..matrix.values.len() {
+            for bad in [f64::NAN, f64::INFINITY] {
+                let mut values = matrix.values.clone();
+                values[position] = bad;
+                assert_eq!(factorization.factor(&values), Err(Singular), "{position}, {bad}");
+            }
+        }
+        factorization.factor(&matrix.values).unwrap();
+        assert!(matrix.solve(&mut factorization).1 < 1e-10);
+    }
+}
+
+#[test]
+fn fronts_stay_bounded_as_the_stages_grow() {
+    for stages in [10, 100, 3000] {
+        for curvature in [1e4, 1.0, 1e-9, 0.0] {
+            let chain = Chain { stages, curvature, terminal: 3, parameters: 1, ..CHAIN };
+            let matrix = chain.build(6);
+            // The border is the states and the parameter, and as many again may wait.
+            for (caution, own) in [(0, 2 + 3), (2, 2 + 3 + 18)] {
+                let mut factorization = matrix.analyse(caution);
+                let result = factorization.factor(&matrix.values);
+                let context = format!("{stages} stages, curvature {curvature}, caution {caution}");
+                let negative = (curvature > 0.0).then_some(9 * stages + 3);
+                assert_eq!(result.ok().map(|inertia| inertia.negative), negative, "{context}");
+                assert!(factorization.largest_front() <= own + 2 * 4, "{context}");
+            }
+        }
+    }
+}
+
+#[test]
+fn parts_may_split_the_values_anywhere() {
+    let mut matrix = CHAIN.build(7);
+    with_role(&matrix, Role::Other).into_iter().for_each(|u| matrix.add(u, u, 0.5));
+    let (head, tail) = matrix.values[..matrix.values.len() - 10].split_at(17);
+    let mut factorization = matrix.analyse(0);
+    let repeated = Part::Repeated { value: 0.5, count: 10 };
+    let parts = [Part::Values(head), Part::Values(&[]), Part::Values(tail), repeated];
+    factorization.factor_parts(&parts).unwrap();
+    assert!(matrix.solve(&mut factorization).1 < 1e-12);
+}
+
+#[test]
+fn the_scalar_kernels_agree_with_the_vector_ones() {
+    let matrix = Chain { terminal: 2, parameters: 1, convex: false, ..CHAIN }.build(8);
+    for caution in [0, 2] {
+        let (mut vector, mut scalar) = (matrix.analyse(caution), matrix.analyse(caution));
+        scalar.arch = Arch::Scalar;
+        assert_eq!(scalar.factor(&matrix.values), vector.factor(&matrix.values));
+        assert!(matrix.solve(&mut scalar).1 < 1e-10);
+    }
+}
+
+#[test]
+fn an_empty_matrix_has_no_eigenvalues() {
+    let mut factorization = Matrix::new(0).analyse(0);
+    assert_eq!(factorization.factor(&[]), Ok(Inertia { positive: 0, negative: 0 }));
+    factorization.solve(&mut []);
+}

@@ -1,0 +1,74 @@
+// The types that cross between Rust and C++. Each mirrors one in ../ffi.rs.
+#pragma once
+
+#include <cstddef>
+
+namespace costate {
+
+enum class Reply : int { Done, Refused, Stop };
+enum class Function : int { Cost, Gradient, Rows, Jacobian, Hessian };
+enum class OptionType : int { Real, Integer, Text };
+
+// A sparsity pattern, row by row.
+struct Pattern {
+    const std::size_t* offsets;
+    const std::size_t* columns;
+};
+
+struct Step {
+    std::size_t iteration;
+    double cost, primal_infeasibility, dual_infeasibility, barrier, regularization;
+    bool restoration;
+};
+
+// The unknowns of the linear system are the variables, then the rows, then one slack for each
+// inequality row.
+struct Callbacks {
+    void* context;
+    Reply (*evaluate)(void*, Function, const double* x, double sigma, const double* multipliers,
+                      double* out);
+    Reply (*observe)(void*, const Step*);
+    // A null Hessian is zero. `Refused` means singular.
+    Reply (*factor)(void*, const double* hessian, const double* jacobian, const double* diagonal,
+                    std::size_t* negative);
+    Reply (*solve)(void*, double* rhs);
+    Reply (*increase_quality)(void*);
+    void (*complain)(void*, const char* text);
+};
+
+struct Problem {
+    std::size_t variables, rows;
+    const double *lower, *upper, *row_lower, *row_upper;
+    Pattern jacobian, hessian;
+    // The start on entry, and the last accepted iterate on return.
+    double *x, *multipliers, *z_lower, *z_upper;
+    Callbacks callbacks;
+};
+
+struct Option {
+    const char* name;
+    OptionType type;
+    double number;
+    const char* text;
+};
+
+// What IPOPT has registered about an option. A missing limit is infinite.
+struct OptionRule {
+    const char* name;
+    OptionType type;
+    double lower, upper;
+    bool lower_strict, upper_strict;
+    const char* const* choices;
+    std::size_t choice_count;
+};
+
+// Thrown through IPOPT's frames, and never through Rust's, to end a solve at once.
+struct Stopped {};
+
+// Whether a callback gave its result.
+inline bool done(Reply reply) {
+    if (reply == Reply::Stop) throw Stopped();
+    return reply == Reply::Done;
+}
+
+}  // namespace costate

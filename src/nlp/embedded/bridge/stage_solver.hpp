@@ -1,0 +1,148 @@
+// Hands IPOPT's augmented system to the factorisation in Rust. In IPOPT's letters it is
+//
+//     | W + D_x + delta_x                     J_c'             J_d'          |
+//     |                     D_s + delta_s                      -I            |
+//     | J_c                                   D_c - delta_c                  |
+//     | J_d                 -I                                 D_d - delta_d |
+#pragma once
+
+#include <array>
+
+#include "IpAugSystemSolver.hpp"
+#include "IpDiagMatrix.hpp"
+#include "IpScaledMatrix.hpp"
+#include "program.hpp"
+
+namespace costate {
+
+class StageSolver : public AugSystemSolver {
+public:
+    explicit StageSolver(const Program& program)
+        : program_(program),
+          rust_(program.problem.callbacks),
+          first_row_(program.problem.variables),
+          first_slack_(first_row_ + program.problem.rows),
+          work_(first_slack_ + program.inequalities.size()) {}
+
+    bool InitializeImpl(const OptionsList&, const std::string&) override {
+        factored_ = false;
+        return true;
+    }
+
+    ESymSolverStatus Solve(const SymMatrix* W, Number W_factor, const Vector* D_x, Number delta_x,
+                           const Vector* D_s, Number delta_s, const Matrix* J_c, const Vector* D_c,
+                           Number delta_c, const Matrix* J_d, const Vector* D_d, Number delta_d,
+                           const Vector& rhs_x, const Vector& rhs_s, const Vector& rhs_c,
+                           const Vector& rhs_d, Vector& sol_x, Vector& sol_s, Vector& sol_c,
+                           Vector& sol_d, bool check_inertia, Index wanted_negative) override {
+        if (W_factor == 0) W = nullptr;
+        const Identity identity{{tag(W), tag(D_x), tag(D_s), tag(J_c), tag(D_c), tag(J_d), tag(D_d)},
+                                {W_factor, delta_x, delta_s, delta_c, delta_d}};
+        if (!factored_ || identity != identity_) {
+            factored_ = false;
+            identity_ = identity;
+            set_diagonal(D_x, delta_x, 0, first_row_);
+            set_diagonal(D_s, delta_s, first_slack_, program_.inequalities.size());
+            set_diagonal(D_c, -delta_c, program_.equalities);
+            set_diagonal(D_d, -delta_d, program_.inequalities);
+            const double* hessian = hessian_values(W, W_factor);
+            const double* jacobian = jacobian_values(*J_c, *J_d);
+            if (!done(rust_.factor(rust_.context, hessian, jacobian, work_.data(), &negative_)))
+                return SYMSOLVER_SINGULAR;
+            factored_ = true;
+        }
+        if (check_inertia && NumberOfNegEVals() != wanted_negative) return SYMSOLVER_WRONG_INERTIA;
+
+        double *x = work_.data(), *rows = x + first_row_, *slacks = x + first_slack_;
+        std::copy_n(read(rhs_x), rhs_x.Dim(), x);
+        std::copy_n(read(rhs_s), rhs_s.Dim(), slacks);
+        scatter(rhs_c, program_.equalities, rows);
+        scatter(rhs_d, program_.inequalities, rows);
+        done(rust_.solve(rust_.context, x));
+        std::copy_n(x, sol_x.Dim(), write(sol_x));
+        std::copy_n(slacks, sol_s.Dim(), write(sol_s));
+        gather(rows, program_.equalities, sol_c);
+        gather(rows, program_.inequalities, sol_d);
+        return SYMSOLVER_SUCCESS;
+    }
+
+    Index NumberOfNegEVals() const override { return Index(negative_); }
+
+    bool ProvidesInertia() const override { return true; }
+
+    bool IncreaseQuality() override {
+        const bool increased = done(rust_.increase_quality(rust_.context));
+        if (increased) factored_ = false;
+        return increased;
+    }
+
+private:
+    // IPOPT gives an object a new tag whenever it changes, so this identifies a matrix.
+    using Identity = std::pair<std::array<TaggedObject::Tag, 7>, std::array<double, 5>>;
+
+    static TaggedObject::Tag tag(const TaggedObject* object) { return object ? object->GetTag() : 0; }
+
+    void set_diagonal(const Vector* vector, double shift, std::size_t first, std::size_t count) {
+        const double* in = vector ? read(*vector) : nullptr;
+        for (std::size_t i = 0; i < count; i++) work_[first + i] = in ? in[i] + shift : shift;
+    }
+
+    void set_diagonal(const Vector* vector, double shift, const std::vector<Index>& rows) {
+        const double* in = vector ? read(*vector) : nullptr;
+        for (std::size_t i = 0; i < rows.size(); i++)
+            work_[first_row_ + rows[i]] = in ? in[i] + shift : shift;
+    }
+
+    // The values of W, or null if it is zero or has gone into the diagonal.
+    const double* hessian_values(const SymMatrix* W, double factor) {
+        if (!W) return nullptr;
+        // The limited-memory method passes only the diagonal part of its approximation.
+        if (const auto* diagonal = dynamic_cast<const DiagMatrix*>(W)) {
+            const double* in = read(*diagonal->GetDiag());
+            for (std::size_t i = 0; i < first_row_; i++) work_[i] += factor * in[i];
+            return nullptr;
+        }
+        ASSERT_EXCEPTION(factor == 1, FATAL_ERROR_IN_LINEAR_SOLVER, "The Hessian has a factor.");
+        const Values& values = dynamic_cast<const Hessian&>(*W).values;
+        return values ? values->data() : nullptr;
+    }
+
+    // The values of all rows. They are copied only if IPOPT scales them or holds one part constant.
+    const double* jacobian_values(const Matrix& J_c, const Matrix& J_d) {
+        const auto* c = dynamic_cast<const Jacobian*>(&J_c);
+        const auto* d = dynamic_cast<const Jacobian*>(&J_d);
+        if (c && d && (c->rows.empty() || d->rows.empty() || c->values == d->values)) {
+            const Values& values = c->rows.empty() ? d->values : c->values;
+            return values ? values->data() : nullptr;
+        }
+        merged_.resize(program_.problem.jacobian.offsets[program_.problem.rows]);
+        merge(J_c);
+        merge(J_d);
+        return merged_.data();
+    }
+
+    void merge(const Matrix& matrix) {
+        const auto* wrapper = dynamic_cast<const ScaledMatrix*>(&matrix);
+        const auto& part =
+            dynamic_cast<const Jacobian&>(wrapper ? *wrapper->GetUnscaledMatrix() : matrix);
+        const bool is_scaled = wrapper && IsValid(wrapper->RowScaling());
+        const double* scales = is_scaled ? read(*wrapper->RowScaling()) : nullptr;
+        for (std::size_t i = 0; i < part.rows.size(); i++) {
+            const std::size_t* offsets = part.pattern.offsets + part.rows[i];
+            for (std::size_t k = offsets[0]; k < offsets[1]; k++)
+                merged_[k] = (*part.values)[k] * (scales ? scales[i] : 1);
+        }
+    }
+
+    const Program& program_;
+    const Callbacks& rust_;
+    const std::size_t first_row_, first_slack_;
+    // The diagonal during a factorisation, and the right-hand side during a solve.
+    std::vector<double> work_;
+    std::vector<double> merged_;
+    Identity identity_;
+    bool factored_ = false;
+    std::size_t negative_ = 0;
+};
+
+}  // namespace costate

@@ -1,0 +1,132 @@
+//! The types and functions of the C++ bridge. Each type mirrors one in `bridge/interface.hpp`.
+
+use std::ffi::{c_char, c_int, c_void};
+
+// Nothing in Rust names the crate that holds IPOPT, and without this it is not linked.
+use ipopt_src as _;
+use nalgebra_sparse::pattern::SparsityPattern;
+
+use crate::nlp::Step;
+
+#[repr(C)]
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Reply {
+    Done,
+    Refused,
+    Stop,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy)]
+#[expect(dead_code, reason = "only the bridge makes these values")]
+pub(super) enum Function {
+    Cost,
+    Gradient,
+    Rows,
+    Jacobian,
+    Hessian,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub(super) enum OptionType {
+    Real,
+    Integer,
+    Text,
+}
+
+#[repr(C)]
+pub(super) struct Pattern {
+    offsets: *const usize,
+    columns: *const usize,
+}
+
+impl From<&SparsityPattern> for Pattern {
+    fn from(pattern: &SparsityPattern) -> Self {
+        Self {
+            offsets: pattern.major_offsets().as_ptr(),
+            columns: pattern.minor_indices().as_ptr(),
+        }
+    }
+}
+
+#[repr(C)]
+pub(super) struct Callbacks {
+    pub context: *mut c_void,
+    pub evaluate:
+        unsafe extern "C" fn(*mut c_void, Function, *const f64, f64, *const f64, *mut f64) -> Reply,
+    pub observe: unsafe extern "C" fn(*mut c_void, &Step) -> Reply,
+    pub factor:
+        unsafe extern "C" fn(*mut c_void, *const f64, *const f64, *const f64, &mut usize) -> Reply,
+    pub solve: unsafe extern "C" fn(*mut c_void, *mut f64) -> Reply,
+    pub increase_quality: unsafe extern "C" fn(*mut c_void) -> Reply,
+    pub complain: unsafe extern "C" fn(*mut c_void, *const c_char),
+}
+
+#[repr(C)]
+pub(super) struct Problem {
+    pub variables: usize,
+    pub rows: usize,
+    pub lower: *const f64,
+    pub upper: *const f64,
+    pub row_lower: *const f64,
+    pub row_upper: *const f64,
+    pub jacobian: Pattern,
+    pub hessian: Pattern,
+    pub x: *mut f64,
+    pub multipliers: *mut f64,
+    pub z_lower: *mut f64,
+    pub z_upper: *mut f64,
+    pub callbacks: Callbacks,
+}
+
+#[repr(C)]
+pub(super) struct Option {
+    pub name: *const c_char,
+    pub kind: OptionType,
+    pub number: f64,
+    pub text: *const c_char,
+}
+
+#[repr(C)]
+pub(super) struct OptionRule {
+    pub name: *const c_char,
+    pub kind: OptionType,
+    pub lower: f64,
+    pub upper: f64,
+    pub lower_strict: bool,
+    pub upper_strict: bool,
+    pub choices: *const *const c_char,
+    pub choice_count: usize,
+}
+
+unsafe extern "C" {
+    pub(super) safe fn costate_ipopt_version() -> *const c_char;
+    pub(super) fn costate_ipopt_solve(
+        problem: &Problem,
+        options: *const Option,
+        count: usize,
+    ) -> c_int;
+    pub(super) fn costate_ipopt_rules(
+        context: *mut c_void,
+        visit: unsafe extern "C" fn(*mut c_void, &OptionRule),
+    ) -> bool;
+}
+
+/// The slice behind a pointer from the bridge, which may be null when there are no entries.
+///
+/// # Safety
+/// Unless `len` is zero, `start` must point to that many entries, which nothing changes during `'a`.
+pub(super) unsafe fn slice<'a, T>(start: *const T, len: usize) -> &'a [T] {
+    // SAFETY: the caller vouches for a nonempty slice.
+    if len == 0 { &[] } else { unsafe { std::slice::from_raw_parts(start, len) } }
+}
+
+/// The mutable form of [`slice`].
+///
+/// # Safety
+/// Unless `len` is zero, `start` must point to that many entries, which nothing else uses during `'a`.
+pub(super) unsafe fn slice_mut<'a>(start: *mut f64, len: usize) -> &'a mut [f64] {
+    // SAFETY: the caller vouches for a nonempty slice.
+    if len == 0 { &mut [] } else { unsafe { std::slice::from_raw_parts_mut(start, len) } }
+}

@@ -1,0 +1,348 @@
+//! Both back ends on small NLPs with known answers.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use nalgebra::{Matrix4, SVector};
+use num_dual::{Dual2SVec64, DualNum, hessian};
+
+use super::*;
+use crate::kkt::Role;
+
+const EMBEDDED: bool = cfg!(not(feature = "system-ipopt"));
+const INF: f64 = f64::INFINITY;
+
+type Dual = Dual2SVec64<4>;
+type Options = Vec<(String, OptionValue)>;
+
+/// A dense NLP in four variables. The first of its functions is the cost.
+struct Dense {
+    functions: fn([Dual; 4]) -> Vec<Dual>,
+    bounds: [(f64, f64); 4],
+    row_bounds: Vec<(f64, f64)>,
+    start: [f64; 4],
+    calls: usize,
+    /// What to do instead of the evaluation with this number, and of all later ones.
+    fault: Option<(usize, fn() -> Refusal)>,
+}
+
+impl Dense {
+    fn new(functions: fn([Dual; 4]) -> Vec<Dual>, rows: &[(f64, f64)], start: [f64; 4]) -> Self {
+        let (bounds, row_bounds) = ([(-INF, INF); 4], rows.to_vec());
+        Self { functions, bounds, row_bounds, start, calls: 0, fault: None }
+    }
+
+    /// The value, gradient and lower Hessian of each function.
+    fn expand(&mut self, x: &[f64]) -> Result<Vec<(f64, Vec<f64>, Vec<f64>)>, Refusal> {
+        self.calls += 1;
+        if let Some((_, fault)) = self.fault.filter(|&(first, _)| self.calls >= first) {
+            return Err(fault());
+        }
+        let expand = |k| {
+            let function = |x: SVector<Dual, 4>| (self.functions)(x.into())[k];
+            let (value, gradient, second): (f64, SVector<f64, 4>, Matrix4<f64>) =
+                hessian(function, &SVector::from_column_slice(x));
+            let lower = (0..4).flat_map(|i| (0..=i).map(move |j| second[(i, j)])).collect();
+            value.is_finite().then(|| (value, gradient.as_slice().to_vec(), lower))
+        };
+        (0..=self.row_bounds.len()).map(expand).collect::<Option<_>>().ok_or(Refusal::Point)
+    }
+
+    fn shape(&self) -> Shape {
+        let m = self.row_bounds.len();
+        let pattern = |rows, offsets, columns| {
+            SparsityPattern::try_from_offsets_and_indices(rows, 4, offsets, columns).unwrap()
+        };
+        let label = |stage| Label { stage, role: Role::Other };
+        Shape {
+            lower: self.bounds.iter().map(|bound| bound.0).collect(),
+            upper: self.bounds.iter().map(|bound| bound.1).collect(),
+            row_lower: self.row_bounds.iter().map(|bound| bound.0).collect(),
+            row_upper: self.row_bounds.iter().map(|bound| bound.1).collect(),
+            jacobian: pattern(m, (0..=m).map(|i| 4 * i).collect(), [0, 1, 2, 3].repeat(m)),
+            hessian: pattern(4, vec![0, 1, 3, 6, 10], (0..4).flat_map(|i| 0..=i).collect()),
+            variable_labels: [0, 0, 1, 1].map(label).to_vec(),
+            row_labels: (0..m as u32).map(label).collect(),
+        }
+    }
+
+    fn solve_with(
+        &mut self,
+        ipopt: &mut Ipopt,
+        options: &[(&str, OptionValue)],
+        mut observer: impl FnMut(&Step) -> ControlFlow<()>,
+    ) -> Result<Outcome, InputError> {
+        let start = Iterate { x: self.start.to_vec(), ..Iterate::default() };
+        ipopt.solve(&self.shape(), self, start, &tight(options), &mut observer)
+    }
+
+    fn solve(&mut self, options: &[(&str, OptionValue)]) -> Outcome {
+        self.solve_with(&mut Ipopt::default(), options, go_on).unwrap()
+    }
+}
+
+impl Nlp for Dense {
+    fn cost(&mut self, x: &[f64]) -> Result<f64, Refusal> {
+        Ok(self.expand(x)?[0].0)
+    }
+
+    fn gradient(&mut self, x: &[f64], out: &mut [f64]) -> Result<(), Refusal> {
+        out.copy_from_slice(&self.expand(x)?[0].1);
+        Ok(())
+    }
+
+    fn rows(&mut self, x: &[f64], out: &mut [f64]) -> Result<(), Refusal> {
+        out.iter_mut().zip(&self.expand(x)?[1..]).for_each(|(out, row)| *out = row.0);
+        Ok(())
+    }
+
+    fn jacobian(&mut self, x: &[f64], out: &mut [f64]) -> Result<(), Refusal> {
+        let rows = self.expand(x)?;
+        out.chunks_mut(4).zip(&rows[1..]).for_each(|(out, row)| out.copy_from_slice(&row.1));
+        Ok(())
+    }
+
+    fn hessian(
+        &mut self,
+        x: &[f64],
+        sigma: f64,
+        y: &[f64],
+        out: &mut [f64],
+    ) -> Result<(), Refusal> {
+        out.fill(0.0);
+        for (weight, function) in [sigma].iter().chain(y).zip(self.expand(x)?) {
+            out.iter_mut().zip(function.2).for_each(|(out, entry)| *out += weight * entry);
+        }
+        Ok(())
+    }
+}
+
+fn go_on(_: &Step) -> ControlFlow<()> {
+    ControlFlow::Continue(())
+}
+
+fn text(text: &str) -> OptionValue {
+    OptionValue::Text(text.into())
+}
+
+fn tight(options: &[(&str, OptionValue)]) -> Options {
+    let first = [("tol", OptionValue::Real(1e-10)), ("nlp_scaling_method", text("none"))];
+    first.iter().chain(options).map(|(name, value)| (name.to_string(), value.clone())).collect()
+}
+
+/// Problem 71 of Hock and Schittkowski, with the inequality before the equality.
+fn hs071() -> Dense {
+    let functions = |[a, b, c, d]: [Dual; 4]| {
+        vec![a * d * (a + b + c) + c, a * b * c * d, a * a + b * b + c * c + d * d]
+    };
+    let rows = [(25.0, INF), (40.0, 40.0)];
+    Dense { bounds: [(1.0, 5.0); 4], ..Dense::new(functions, &rows, [1.0, 5.0, 5.0, 1.0]) }
+}
+
+/// Checks the published solution, and that the multipliers make the Lagrangian stationary.
+fn assert_solves_hs071(outcome: &Outcome, context: &str) {
+    assert_eq!(outcome.ending, Ending::Converged, "{context}");
+    let Iterate { x, multipliers, z_lower, z_upper } = &outcome.iterate;
+    let functions = hs071().expand(x).unwrap();
+    for (i, published) in [1.0, 4.742_999_4, 3.821_150_3, 1.379_408_2].into_iter().enumerate() {
+        assert!((x[i] - published).abs() < 1e-6, "{context}: {x:?}");
+        let rows: f64 = multipliers.iter().zip(&functions[1..]).map(|(y, row)| y * row.1[i]).sum();
+        assert!((functions[0].1[i] + rows - z_lower[i] + z_upper[i]).abs() < 1e-6, "{context}");
+    }
+}
+
+#[test]
+fn every_strategy_reaches_the_published_solution() {
+    let memory = ("hessian_approximation", text("limited-memory"));
+    let strategies = [
+        vec![],
+        vec![("mu_strategy", text("adaptive"))],
+        vec![("start_with_resto", text("yes"))],
+        vec![("resto.tol", OptionValue::Real(1e-7))],
+        vec![("least_square_init_primal", text("yes")), ("least_square_init_duals", text("yes"))],
+        vec![
+            ("nlp_scaling_method", text("gradient-based")),
+            ("nlp_scaling_max_gradient", OptionValue::Integer(2)),
+        ],
+        vec![("obj_scaling_factor", OptionValue::Integer(30))],
+        vec![memory.clone()],
+        vec![memory.clone(), ("start_with_resto", text("yes"))],
+        vec![memory, ("limited_memory_update_type", text("sr1"))],
+    ];
+    let mut ipopt = Ipopt::default();
+    for options in strategies {
+        let outcome = hs071().solve_with(&mut ipopt, &options, go_on).unwrap();
+        assert_solves_hs071(&outcome, &format!("{options:?}"));
+        assert_eq!(outcome.work.factorizations > 0, EMBEDDED);
+    }
+}
+
+#[test]
+fn a_warm_start_reads_the_multipliers() {
+    let cold = hs071().solve(&[]);
+    let mut options = vec![("warm_start_init_point", text("yes"))];
+    for name in ["mu_init", "warm_start_bound_push", "warm_start_mult_bound_push"] {
+        options.push((name, OptionValue::Real(1e-11)));
+    }
+    options.push(("warm_start_slack_bound_push", OptionValue::Real(1e-11)));
+    let (shape, mut dual) = (hs071().shape(), Vec::new());
+    let mut observer = |step: &Step| {
+        dual.push(step.dual_infeasibility);
+        ControlFlow::Continue(())
+    };
+    let warm = Ipopt::default()
+        .solve(&shape, &mut hs071(), cold.iterate, &tight(&options), &mut observer)
+        .unwrap();
+    assert_solves_hs071(&warm, "warm");
+    assert!(dual[0] < 1e-6 && warm.iterations <= 2, "{dual:?}");
+}
+
+#[test]
+fn one_solver_serves_changing_patterns() {
+    let mut ipopt = Ipopt::default();
+    for _ in 0..2 {
+        assert_solves_hs071(&hs071().solve_with(&mut ipopt, &[], go_on).unwrap(), "inequality");
+        let mut equality = Dense { row_bounds: vec![(25.0, 25.0), (40.0, 40.0)], ..hs071() };
+        assert_solves_hs071(&equality.solve_with(&mut ipopt, &[], go_on).unwrap(), "equality");
+    }
+}
+
+/// Σ(x − ln x), which is undefined where a full Newton step from 5 lands.
+fn logarithms(x: [Dual; 4]) -> Vec<Dual> {
+    vec![x.iter().map(|x| x - x.ln()).sum()]
+}
+
+#[test]
+fn a_refused_trial_point_shortens_the_step() {
+    let outcome = Dense::new(logarithms, &[], [5.0; 4]).solve(&[]);
+    assert_eq!(outcome.ending, Ending::Converged);
+    assert!(outcome.iterate.x.iter().all(|x| (x - 1.0).abs() < 1e-9));
+}
+
+#[test]
+fn repeated_rows_are_regularised() {
+    let functions = |[a, b, c, d]: [Dual; 4]| {
+        vec![a * a + b * b + c * c + d * d, a + b + c + d, (a + b + c + d) * 0.3]
+    };
+    let outcome = Dense::new(functions, &[(4.0, 4.0), (1.2, 1.2)], [0.0, 1.0, 2.0, 5.0]).solve(&[]);
+    assert_eq!(outcome.ending, Ending::Converged);
+    assert!(outcome.iterate.x.iter().all(|x| (x - 1.0).abs() < 1e-8));
+}
+
+#[test]
+fn each_failure_has_its_ending() {
+    let mut restoration = false;
+    let mut infeasible = Dense { row_bounds: vec![(25.0, INF), (1.0, 1.0)], ..hs071() };
+    let observer = |step: &Step| {
+        restoration |= step.restoration;
+        ControlFlow::Continue(())
+    };
+    let outcome = infeasible.solve_with(&mut Ipopt::default(), &[], observer).unwrap();
+    assert_eq!((outcome.ending, restoration), (Ending::Infeasible, true));
+
+    let mut unbounded = Dense::new(|x| vec![-x.iter().map(|x| x * x).sum::<Dual>()], &[], [1.0; 4]);
+    assert_eq!(unbounded.solve(&[]).ending, Ending::Diverged);
+
+    let outcome = Dense::new(logarithms, &[], [-1.0; 4]).solve(&[]);
+    assert_eq!((outcome.ending, outcome.iterate.x), (Ending::NotFinite, vec![-1.0; 4]));
+
+    let functions = |[a, b, c, d]: [Dual; 4]| vec![a, a, b, c, d, a + b];
+    let outcome = Dense::new(functions, &[(1.0, 1.0); 5], [0.5; 4]).solve(&[]);
+    assert_eq!((outcome.ending, outcome.iterate.x), (Ending::TooFewDegreesOfFreedom, vec![0.5; 4]));
+
+    let outcome = hs071().solve(&[("max_iter", OptionValue::Real(3.0))]);
+    assert_eq!((outcome.ending, outcome.iterations), (Ending::IterationLimit, 3));
+}
+
+#[test]
+fn a_stop_hands_back_the_last_accepted_iterate() {
+    let after = |count| hs071().solve(&[("max_iter", OptionValue::Integer(count as i64))]).iterate;
+    let stop = |step: &Step| if step.iteration == 2 { ControlFlow::Break(()) } else { go_on(step) };
+    let outcome = hs071().solve_with(&mut Ipopt::default(), &[], stop).unwrap();
+    assert_eq!((outcome.ending, outcome.iterations), (Ending::Stopped, 2));
+    assert_eq!(outcome.iterate.x, after(2).x);
+
+    for first in 1..30 {
+        let mut problem = Dense { fault: Some((first, || Refusal::Stop)), ..hs071() };
+        let Outcome { ending, iterate, iterations, .. } = problem.solve(&[]);
+        assert_eq!((ending, problem.calls), (Ending::Stopped, first));
+        // A step is accepted before the derivatives at its end are asked for.
+        let accepted = [after(iterations), after(iterations + 1)];
+        let same = |it: &Iterate| it.x == iterate.x && it.multipliers == iterate.multipliers;
+        let at_start = iterations == 0 && iterate.x == problem.start;
+        assert!(at_start || accepted.iter().any(same), "call {first}: {iterate:?}");
+    }
+}
+
+#[test]
+fn a_panic_reaches_the_caller_and_leaves_the_solver_usable() {
+    let mut ipopt = Ipopt::default();
+    let mut problem = Dense { fault: Some((12, || panic!("in the model"))), ..hs071() };
+    let panic = catch_unwind(AssertUnwindSafe(|| problem.solve_with(&mut ipopt, &[], go_on)));
+    assert_eq!(panic.err().unwrap().downcast_ref(), Some(&"in the model"));
+    assert_eq!(problem.calls, 12);
+
+    let observer = |_: &Step| panic!("in the observer");
+    let panic = catch_unwind(AssertUnwindSafe(|| hs071().solve_with(&mut ipopt, &[], observer)));
+    assert_eq!(panic.err().unwrap().downcast_ref(), Some(&"in the observer"));
+    assert_solves_hs071(&hs071().solve_with(&mut ipopt, &[], go_on).unwrap(), "after a panic");
+}
+
+#[test]
+fn eight_threads_give_the_serial_answer() {
+    let serial = hs071().solve(&[]).iterate.x;
+    let threads = [(); 8].map(|()| {
+        let mut ipopt = Ipopt::default();
+        let mut solve = move || hs071().solve_with(&mut ipopt, &[], go_on).unwrap().iterate.x;
+        std::thread::spawn(move || [(); 10].map(|()| solve()))
+    });
+    for thread in threads {
+        assert!(thread.join().unwrap().iter().all(|x| *x == serial));
+    }
+}
+
+#[test]
+fn the_output_file_gets_the_iterations() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("Log.txt");
+    hs071().solve(&[("output_file", text(path.to_str().unwrap()))]);
+    assert!(std::fs::read_to_string(path).unwrap().contains("Optimal Solution Found"));
+
+    let path = folder.path().join("missing/log.txt");
+    let options = [("output_file", text(path.to_str().unwrap()))];
+    let error = hs071().solve_with(&mut Ipopt::default(), &options, go_on).err().unwrap();
+    assert!(error.to_string().contains("missing/log.txt"), "{error}");
+}
+
+#[test]
+fn bad_options_name_the_remedy() {
+    use InputErrorKind::*;
+    use OptionValue::{Integer, Real};
+    let mut cases = vec![
+        ("max_itre", Integer(5), UnknownName, "`max_iter`"),
+        ("to\0l", Real(1.0), UnknownName, "`tol`"),
+        ("max_iter", Real(2.5), WrongType, "whole number from 0"),
+        ("max_iter", Integer(-1), OutOfRange, "whole number from 0"),
+        ("max_iter", Integer(1 << 40), OutOfRange, "2147483647"),
+        ("tol", Integer(0), OutOfRange, "above 0"),
+        ("tol", Real(f64::NAN), NotFinite, "above 0"),
+        ("tol", text("small"), WrongType, "number"),
+        ("mu_strategy", text("adaptiv"), OutOfRange, "\"monotone\", \"adaptive\""),
+        ("mu_strategy", Integer(1), WrongType, "\"monotone\", \"adaptive\""),
+        ("option_file_name", text("ipopt.opt"), NotApplicable, "remove"),
+    ];
+    if EMBEDDED {
+        cases.extend([
+            ("linear_solver", text("mumps"), NotApplicable, "`system-ipopt`"),
+            ("ma57_pivtol", Real(1e-4), NotApplicable, "`system-ipopt`"),
+            ("limited_memory_aug_solver", text("extended"), NotApplicable, "sherman-morrison"),
+        ]);
+    }
+    for (name, value, kind, remedy) in cases {
+        let error = Ipopt::check(&[(name.into(), value)]).unwrap_err();
+        assert_eq!(error.kind(), kind, "{error}");
+        assert!(error.item().contains(name) && error.remedy().contains(remedy), "{error}");
+    }
+    let good = [("max_cpu_time", Integer(10)), ("mu_strategy", text("Adaptive"))];
+    assert_eq!(Ipopt::check(&tight(&good)), Ok(()));
+    assert!(Ipopt::version().starts_with("IPOPT 3."));
+}
