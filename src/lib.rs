@@ -1,5 +1,7 @@
 //! Optimal control by Gauss collocation.
 
+#[cfg(test)]
+mod allocations;
 pub mod gauss;
 mod input_error;
 mod kkt;

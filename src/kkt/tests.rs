@@ -387,3 +387,20 @@ fn an_empty_matrix_has_no_eigenvalues() {
     assert_eq!(factorization.factor(&[]), Ok(Inertia { positive: 0, negative: 0 }));
     factorization.solve(&mut []);
 }
+
+#[test]
+fn a_second_factorisation_and_solve_allocate_nothing() {
+    let small = Chain { terminal: 2, parameters: 1, convex: false, ..CHAIN };
+    let large = Chain { stages: 2, states: 20, points: 6, controls: 70, ..small };
+    for (chain, caution) in [(small, 0), (small, 2), (large, 0), (large, 2)] {
+        let matrix = chain.build(9);
+        let (mut factorization, mut rhs) =
+            (matrix.analyse(caution), vec![1.0; matrix.labels.len()]);
+        let mut work = || {
+            factorization.factor(&matrix.values).unwrap();
+            factorization.solve(&mut rhs);
+        };
+        assert!(crate::allocations::count(&mut work) > 0);
+        assert_eq!(crate::allocations::count(&mut work), 0);
+    }
+}

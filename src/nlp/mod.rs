@@ -4,7 +4,10 @@
 mod embedded;
 mod guard;
 mod options;
+mod registry;
 mod status;
+#[cfg(feature = "system-ipopt")]
+mod system;
 #[cfg(test)]
 mod tests;
 
@@ -23,7 +26,9 @@ use crate::{InputError, InputErrorKind};
 #[cfg(all(feature = "embedded-ipopt", not(feature = "system-ipopt")))]
 use embedded::Backend;
 use guard::Guard;
-use options::Checked;
+use options::{Checked, Value};
+#[cfg(feature = "system-ipopt")]
+use system::Backend;
 
 /// Everything about an NLP that does not depend on the point. No variable is fixed, and a row
 /// is an equality exactly when its two bounds are equal. A missing bound is infinite.
@@ -158,7 +163,7 @@ pub(crate) struct Ipopt {
 impl Ipopt {
     /// The version of IPOPT and the name of the back end.
     pub fn version() -> String {
-        Backend::version()
+        format!("IPOPT {} ({})", registry::version(), Backend::NAME)
     }
 
     /// Checks a user's options before any solve.
@@ -184,7 +189,7 @@ impl Ipopt {
         observer: &mut dyn FnMut(&Step) -> ControlFlow<()>,
     ) -> Result<Outcome, InputError> {
         shape.check()?;
-        let options = checked(options)?;
+        let options = with_quiet_defaults(checked(options)?);
         assert_eq!(start.x.len(), shape.lower.len());
         start.multipliers.resize(shape.row_lower.len(), 0.0);
         start.z_lower.resize(shape.lower.len(), 0.0);
@@ -201,4 +206,22 @@ impl Ipopt {
 
 fn checked(options: &[(String, OptionValue)]) -> Result<Vec<Checked>, InputError> {
     options.iter().map(|(name, value)| Backend::check(name, value)).collect()
+}
+
+/// Puts before `options` what keeps IPOPT off the terminal, yet lets it fill an `output_file`.
+fn with_quiet_defaults(options: Vec<Checked>) -> Vec<Checked> {
+    const ITERATION_TABLE: Value = Value::Integer(5);
+    let level = options.iter().rfind(|option| option.name == c"print_level");
+    let file_level = match level.map(|option| option.value.clone()) {
+        None | Some(Value::Integer(0)) => ITERATION_TABLE,
+        Some(level) => level,
+    };
+    let defaults = [
+        (c"print_level", Value::Integer(0)),
+        (c"file_print_level", file_level),
+        (c"sb", Value::Text(c"yes".into())),
+        (c"option_file_name", Value::Text(c"".into())),
+    ];
+    let defaults = defaults.map(|(name, value)| Checked { name: name.into(), value });
+    defaults.into_iter().chain(options).collect()
 }

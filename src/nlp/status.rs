@@ -3,6 +3,8 @@
 use super::Ending;
 use crate::{InputError, InputErrorKind};
 
+pub(super) const INVALID_OPTION: i32 = -12;
+
 /// The ending for a return code, given whether we stopped the solve and IPOPT's error messages.
 pub(super) fn ending(code: i32, stopped: bool, complaints: &str) -> Result<Ending, InputError> {
     // An exception's report starts with its place in IPOPT's source, which helps no user.
@@ -28,7 +30,7 @@ pub(super) fn ending(code: i32, stopped: bool, complaints: &str) -> Result<Endin
         -4 | -5 => Ending::TimeLimit,
         -10 => Ending::TooFewDegreesOfFreedom,
         -11 => stalled("the problem's definition is invalid"),
-        -12 => {
+        INVALID_OPTION => {
             return Err(InputError::new(
                 InputErrorKind::Inconsistent,
                 "IPOPT options",

@@ -208,12 +208,12 @@ fn one_solver_serves_changing_patterns() {
 
 /// Σ(x − ln x), which is undefined where a full Newton step from 5 lands.
 fn logarithms(x: [Dual; 4]) -> Vec<Dual> {
-    vec![x.iter().map(|x| x - x.ln()).sum()]
+    vec![x.iter().map(|x| x - x.ln()).sum(), x[0] - x[1]]
 }
 
 #[test]
 fn a_refused_trial_point_shortens_the_step() {
-    let outcome = Dense::new(logarithms, &[], [5.0; 4]).solve(&[]);
+    let outcome = Dense::new(logarithms, &[(0.0, 0.0)], [5.0; 4]).solve(&[]);
     assert_eq!(outcome.ending, Ending::Converged);
     assert!(outcome.iterate.x.iter().all(|x| (x - 1.0).abs() < 1e-9));
 }
@@ -239,10 +239,11 @@ fn each_failure_has_its_ending() {
     let outcome = infeasible.solve_with(&mut Ipopt::default(), &[], observer).unwrap();
     assert_eq!((outcome.ending, restoration), (Ending::Infeasible, true));
 
-    let mut unbounded = Dense::new(|x| vec![-x.iter().map(|x| x * x).sum::<Dual>()], &[], [1.0; 4]);
+    let functions = |x: [Dual; 4]| vec![-x.iter().map(|x| x * x).sum::<Dual>(), x[0]];
+    let mut unbounded = Dense::new(functions, &[(1.0, 1.0)], [1.0; 4]);
     assert_eq!(unbounded.solve(&[]).ending, Ending::Diverged);
 
-    let outcome = Dense::new(logarithms, &[], [-1.0; 4]).solve(&[]);
+    let outcome = Dense::new(logarithms, &[(0.0, 0.0)], [-1.0; 4]).solve(&[]);
     assert_eq!((outcome.ending, outcome.iterate.x), (Ending::NotFinite, vec![-1.0; 4]));
 
     let functions = |[a, b, c, d]: [Dual; 4]| vec![a, a, b, c, d, a + b];
@@ -304,8 +305,11 @@ fn eight_threads_give_the_serial_answer() {
 fn the_output_file_gets_the_iterations() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("Log.txt");
-    hs071().solve(&[("output_file", text(path.to_str().unwrap()))]);
-    assert!(std::fs::read_to_string(path).unwrap().contains("Optimal Solution Found"));
+    let checker = ("derivative_test", text("second-order"));
+    hs071().solve(&[("output_file", text(path.to_str().unwrap())), checker]);
+    let log = std::fs::read_to_string(path).unwrap();
+    assert!(log.contains("No errors detected by derivative checker"), "{log}");
+    assert!(log.contains("Optimal Solution Found"), "{log}");
 
     let path = folder.path().join("missing/log.txt");
     let options = [("output_file", text(path.to_str().unwrap()))];

@@ -1,4 +1,4 @@
-//! The types and functions of the C++ bridge. Each type mirrors one in `bridge/interface.hpp`.
+//! The types and functions of the C++ bridge. Each type mirrors one in `bridge/`.
 
 use std::ffi::{c_char, c_int, c_void};
 
@@ -7,6 +7,7 @@ use ipopt_src as _;
 use nalgebra_sparse::pattern::SparsityPattern;
 
 use crate::nlp::Step;
+use crate::nlp::registry::OptionType;
 
 #[repr(C)]
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,14 +26,6 @@ pub(super) enum Function {
     Rows,
     Jacobian,
     Hessian,
-}
-
-#[repr(C)]
-#[derive(Clone, Copy)]
-pub(super) enum OptionType {
-    Real,
-    Integer,
-    Text,
 }
 
 #[repr(C)]
@@ -88,41 +81,24 @@ pub(super) struct Option {
     pub text: *const c_char,
 }
 
-#[repr(C)]
-pub(super) struct OptionRule {
-    pub name: *const c_char,
-    pub kind: OptionType,
-    pub lower: f64,
-    pub upper: f64,
-    pub lower_strict: bool,
-    pub upper_strict: bool,
-    pub choices: *const *const c_char,
-    pub choice_count: usize,
-}
-
 unsafe extern "C" {
-    pub(super) safe fn costate_ipopt_version() -> *const c_char;
     pub(super) fn costate_ipopt_solve(
         problem: &Problem,
         options: *const Option,
         count: usize,
     ) -> c_int;
-    pub(super) fn costate_ipopt_rules(
-        context: *mut c_void,
-        visit: unsafe extern "C" fn(*mut c_void, &OptionRule),
-    ) -> bool;
 }
 
 /// The slice behind a pointer from the bridge, which may be null when there are no entries.
 ///
 /// # Safety
 /// Unless `len` is zero, `start` must point to that many entries, which nothing changes during `'a`.
-pub(super) unsafe fn slice<'a, T>(start: *const T, len: usize) -> &'a [T] {
+pub(super) unsafe fn slice<'a>(start: *const f64, len: usize) -> &'a [f64] {
     // SAFETY: the caller vouches for a nonempty slice.
     if len == 0 { &[] } else { unsafe { std::slice::from_raw_parts(start, len) } }
 }
 
-/// The mutable form of [`slice`].
+/// The mutable form of [`slice()`].
 ///
 /// # Safety
 /// Unless `len` is zero, `start` must point to that many entries, which nothing else uses during `'a`.

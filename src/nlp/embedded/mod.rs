@@ -7,14 +7,16 @@ mod callbacks;
 mod ffi;
 mod newton;
 mod options;
+#[cfg(all(test, unix))]
+mod tests;
 
-use std::ffi::CStr;
 use std::sync::Arc;
 
 use rayon::ThreadPool;
 
 use super::guard::Guard;
 use super::options::{Checked, Value};
+use super::registry::OptionType;
 use super::{Iterate, LinearWork, Nlp, Outcome, Shape, status};
 use crate::InputError;
 use crate::settings::OptionValue;
@@ -28,11 +30,7 @@ pub(super) struct Backend {
 }
 
 impl Backend {
-    pub fn version() -> String {
-        // SAFETY: the bridge returns a string literal.
-        let version = unsafe { CStr::from_ptr(ffi::costate_ipopt_version()) };
-        format!("IPOPT {} (embedded)", version.to_string_lossy())
-    }
+    pub const NAME: &str = "embedded";
 
     pub fn check(name: &str, value: &OptionValue) -> Result<Checked, InputError> {
         options::check(name, value)
@@ -80,9 +78,9 @@ impl Backend {
 /// The option as the bridge reads it. It borrows the strings of `option`.
 fn foreign_option(option: &Checked) -> ffi::Option {
     let (kind, number, text) = match &option.value {
-        Value::Real(number) => (ffi::OptionType::Real, *number, c""),
-        Value::Integer(number) => (ffi::OptionType::Integer, f64::from(*number), c""),
-        Value::Text(text) => (ffi::OptionType::Text, 0.0, text.as_c_str()),
+        Value::Real(number) => (OptionType::Real, *number, c""),
+        Value::Integer(number) => (OptionType::Integer, f64::from(*number), c""),
+        Value::Text(text) => (OptionType::Text, 0.0, text.as_c_str()),
     };
     ffi::Option { name: option.name.as_ptr(), kind, number, text: text.as_ptr() }
 }

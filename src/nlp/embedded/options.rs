@@ -1,10 +1,7 @@
 //! The options of the embedded IPOPT: its own list, less what this build cannot do.
 
-use std::ffi::{CStr, c_char, c_void};
-use std::sync::OnceLock;
-
-use super::ffi::{self, OptionRule, OptionType};
-use crate::nlp::options::{Checked, Limit, Rule, Rules};
+use crate::nlp::options::{Checked, Rules};
+use crate::nlp::registry::rules;
 use crate::settings::OptionValue;
 use crate::{InputError, InputErrorKind};
 
@@ -27,13 +24,12 @@ const OTHER_SOLVERS: [&str; 14] = [
 ];
 
 /// Options of which only these choices work here.
-const RESTRICTED: [(&str, &[&str]); 7] = [
+const RESTRICTED: [(&str, &[&str]); 6] = [
     ("linear_solver", &["custom"]),
     ("limited_memory_aug_solver", &["sherman-morrison"]),
     ("nlp_scaling_method", &["none", "gradient-based"]),
     ("jacobian_approximation", &["exact"]),
     ("gradient_approximation", &["exact"]),
-    ("derivative_test", &["none"]),
     ("replace_bounds", &["no"]),
 ];
 
@@ -58,35 +54,4 @@ pub(super) fn check(name: &str, value: &OptionValue) -> Result<Checked, InputErr
         return refuse(found, format!("use \"{}\", or {USE_SYSTEM}", choices.join("\" or \"")));
     }
     rules().check(name, value)
-}
-
-fn rules() -> &'static Rules {
-    static RULES: OnceLock<Rules> = OnceLock::new();
-    RULES.get_or_init(|| {
-        let mut rules = Rules::default();
-        // SAFETY: `add_rule` gets the list that it expects, and nothing else uses it meanwhile.
-        let complete = unsafe { ffi::costate_ipopt_rules((&raw mut rules).cast(), add_rule) };
-        assert!(complete, "no memory for the list of IPOPT's options");
-        rules
-    })
-}
-
-/// # Safety
-/// `rules` must point to a [`Rules`], and the strings of `rule` must be valid C strings.
-unsafe extern "C" fn add_rule(rules: *mut c_void, rule: &OptionRule) {
-    // SAFETY: it is applied only to the strings of `rule`.
-    let text = |&text: &*const c_char| unsafe { CStr::from_ptr(text) }.to_string_lossy().into();
-    let lower = Limit { value: rule.lower, strict: rule.lower_strict };
-    let upper = Limit { value: rule.upper, strict: rule.upper_strict };
-    let known = match rule.kind {
-        OptionType::Real => Rule::Real(lower, upper),
-        OptionType::Integer => Rule::Integer(lower.value, upper.value),
-        OptionType::Text => {
-            // SAFETY: the bridge gives the count with the array.
-            let choices = unsafe { ffi::slice(rule.choices, rule.choice_count) };
-            Rule::Text(choices.iter().map(text).collect())
-        }
-    };
-    // SAFETY: the caller vouches for the pointer.
-    unsafe { &mut *rules.cast::<Rules>() }.insert(text(&rule.name), known);
 }

@@ -1,29 +1,25 @@
 // The entry points that Rust calls. No exception leaves them.
 
 #include <cstdio>
-#include <cstring>
-#include <limits>
 
+#include "../../registry/registry.hpp"
 #include "IpAlgBuilder.hpp"
 #include "IpIpoptApplication.hpp"
 #include "IpIpoptData.hpp"
-#include "IpoptConfig.h"
+#include "derivative_test.hpp"
 #include "stage_solver.hpp"
 
 namespace costate {
-namespace {
 
-// Registering takes longer than a small solve, so it is done once. Each thread has its own list,
-// because IPOPT's reference counts are not atomic.
-SmartPtr<RegisteredOptions> registered_options() {
-    thread_local SmartPtr<RegisteredOptions> options;
-    if (IsNull(options)) {
-        SmartPtr<RegisteredOptions> fresh = new RegisteredOptions();
-        IpoptApplication::RegisterAllIpoptOptions(fresh);
-        options = fresh;
-    }
-    return options;
-}
+// Mirrors `Option` in ../ffi.rs.
+struct Option {
+    const char* name;
+    OptionType type;
+    double number;
+    const char* text;
+};
+
+namespace {
 
 // Passes IPOPT's error messages to Rust.
 class Complaints : public Journal {
@@ -77,8 +73,8 @@ ApplicationReturnStatus solve(const Problem& problem, const Option* options, std
         if (!set(*list, options[i])) return Invalid_Option;
     list->SetStringValue("skip_finalize_solution_call", "yes");
     Index print_level;
-    if (list->GetIntegerValue("print_level", print_level, "") && print_level > 0)
-        journalist->AddFileJournal("console", "stdout");
+    list->GetIntegerValue("print_level", print_level, "");
+    if (print_level > 0) journalist->AddFileJournal("console", "stdout");
 
     const SmartPtr<IpoptApplication> application =
         new IpoptApplication(registered_options(), list, journalist);
@@ -88,6 +84,7 @@ ApplicationReturnStatus solve(const Problem& problem, const Option* options, std
     if (status != Solve_Succeeded) return status;
     SmartPtr<AlgorithmBuilder> builder = new AlgorithmBuilder(new StageSolver(*program), "costate");
     try {
+        test_derivatives(problem, *list, ConstPtr(journalist));
         status = application->OptimizeNLP(GetRawPtr(program), builder);
     } catch (const Stopped&) {
         status = User_Requested_Stop;
@@ -96,27 +93,7 @@ ApplicationReturnStatus solve(const Problem& problem, const Option* options, std
     return status;
 }
 
-OptionRule rule_of(const RegisteredOption& option) {
-    const double infinity = std::numeric_limits<double>::infinity();
-    OptionRule rule{option.Name().c_str(), OptionType::Text, -infinity, infinity, false, false,
-                    nullptr, 0};
-    if (option.Type() == OT_Number) {
-        rule.type = OptionType::Real;
-        if (option.HasLower()) rule.lower = option.LowerNumber();
-        if (option.HasUpper()) rule.upper = option.UpperNumber();
-        rule.lower_strict = option.HasLower() && option.LowerStrict();
-        rule.upper_strict = option.HasUpper() && option.UpperStrict();
-    } else if (option.Type() == OT_Integer) {
-        rule.type = OptionType::Integer;
-        if (option.HasLower()) rule.lower = option.LowerInteger();
-        if (option.HasUpper()) rule.upper = option.UpperInteger();
-    }
-    return rule;
-}
-
 }  // namespace
-
-extern "C" const char* costate_ipopt_version() noexcept { return IPOPT_VERSION; }
 
 // Returns IPOPT's `ApplicationReturnStatus`.
 extern "C" int costate_ipopt_solve(const Problem* problem, const Option* options,
@@ -127,26 +104,6 @@ extern "C" int costate_ipopt_solve(const Problem* problem, const Option* options
         return Insufficient_Memory;
     } catch (...) {
         return NonIpopt_Exception_Thrown;
-    }
-}
-
-// Calls `visit` for each option that IPOPT knows. False if memory ran out.
-extern "C" bool costate_ipopt_rules(void* context,
-                                    void (*visit)(void*, const OptionRule*)) noexcept {
-    try {
-        for (const auto& entry : registered_options()->RegisteredOptionsList()) {
-            OptionRule rule = rule_of(*entry.second);
-            std::vector<RegisteredOption::string_entry> settings;
-            if (rule.type == OptionType::Text) settings = entry.second->GetValidStrings();
-            std::vector<const char*> choices;
-            for (const auto& setting : settings) choices.push_back(setting.value_.c_str());
-            rule.choices = choices.data();
-            rule.choice_count = choices.size();
-            visit(context, &rule);
-        }
-        return true;
-    } catch (...) {
-        return false;
     }
 }
 

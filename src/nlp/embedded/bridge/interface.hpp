@@ -7,7 +7,6 @@ namespace costate {
 
 enum class Reply : int { Done, Refused, Stop };
 enum class Function : int { Cost, Gradient, Rows, Jacobian, Hessian };
-enum class OptionType : int { Real, Integer, Text };
 
 // A sparsity pattern, row by row.
 struct Pattern {
@@ -43,23 +42,6 @@ struct Problem {
     // The start on entry, and the last accepted iterate on return.
     double *x, *multipliers, *z_lower, *z_upper;
     Callbacks callbacks;
-};
-
-struct Option {
-    const char* name;
-    OptionType type;
-    double number;
-    const char* text;
-};
-
-// What IPOPT has registered about an option. A missing limit is infinite.
-struct OptionRule {
-    const char* name;
-    OptionType type;
-    double lower, upper;
-    bool lower_strict, upper_strict;
-    const char* const* choices;
-    std::size_t choice_count;
 };
 
 // Thrown through IPOPT's frames, and never through Rust's, to end a solve at once.
