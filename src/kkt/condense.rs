@@ -30,6 +30,7 @@ use super::factors::{Factors, Term};
 use super::front::Front;
 use super::kernels::{
     Buffer, LARGEST_INVERSE, add_scaled, combine, invert, larger, largest, padded, vector_start,
+    vectorized,
 };
 use super::sweep::{Assembly, Method};
 
@@ -72,7 +73,8 @@ impl Condenser {
         if n == 0 || regularised || curvature > method.caution.largest_curvature {
             return None;
         }
-        method.simd.vectorize(
+        vectorized(
+            method.simd,
             #[inline(always)]
             || {
                 assembly.start::<S>(front, 2 * n);

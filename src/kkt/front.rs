@@ -17,7 +17,7 @@ use faer::{Accum, MatMut, MatRef};
 use pulp::Simd;
 
 use super::Singular;
-use super::kernels::{Buffer, combine, larger, padded, vector_start};
+use super::kernels::{Buffer, combine, larger, padded, vector_start, vectorized};
 use super::sweep::Method;
 
 /// The number of pivots whose updates are applied together.
@@ -141,7 +141,8 @@ impl Front {
 
     /// Eliminates every summed unknown that need not wait.
     pub fn eliminate<S: Simd>(&mut self, method: Method<S>) -> Result<(), Singular> {
-        method.simd.vectorize(
+        vectorized(
+            method.simd,
             #[inline(always)]
             || {
                 self.equilibrate();

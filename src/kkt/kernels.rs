@@ -58,6 +58,13 @@ impl DerefMut for Buffer {
     }
 }
 
+/// Runs an `#[inline(always)]` closure with the instructions of `simd` enabled. The `FnOnce` bound
+/// matters: a closure of another kind is called through a shim that is compiled without them.
+#[inline(always)]
+pub(super) fn vectorized<S: Simd, R>(simd: S, work: impl FnOnce() -> R) -> R {
+    simd.vectorize(work)
+}
+
 /// `len` rounded up to a whole number of vectors.
 #[inline(always)]
 pub(super) fn padded<S: Simd>(len: usize) -> usize {
