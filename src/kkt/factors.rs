@@ -1,6 +1,6 @@
 //! The stored factors of all stages, and the two sweeps of a solve.
 //!
-//! A condensed stage keeps J⁻¹ (or J's LU factors) and the terms of H, B and C, in the letters of
+//! A condensed stage keeps the factors of J and the terms of H, B and C, in the letters of
 //! [`condense`](super::condense). With r for the right-hand side, both sweeps compute
 //!
 //! ```text
@@ -9,15 +9,12 @@
 //!
 //! The forward sweep takes z = 0 and subtracts Bᵀy + Cᵀm from r_z. The backward sweep knows z.
 
-use faer::linalg::triangular_solve::{
-    solve_lower_triangular_in_place, solve_unit_lower_triangular_in_place,
-    solve_unit_upper_triangular_in_place, solve_upper_triangular_in_place,
-};
-use faer::{MatMut, MatRef, Par};
 use pulp::Simd;
 
 use super::front::{Front, Member};
-use super::kernels::{Buffer, LARGEST_INVERSE, combine, dot, padded};
+use super::jacobian::FactoredJacobian;
+use super::kernels::{Buffer, dot, padded};
+use super::symbolic::{Stage, Symbolic};
 
 /// One nonzero of H (in either triangle), B or C. The row counts within y or m. The column of B
 /// and C counts within the front while a stage is condensed, and is a rank once stored.
@@ -51,10 +48,8 @@ struct Record {
     numbers: usize,
     indices: usize,
     terms: usize,
-    /// The rank of the first dependent variable.
-    first: u32,
-    /// Zero unless the stage was condensed.
-    dependent: u32,
+    /// How many numbers and indices the factors of J take. Zero unless the stage was condensed.
+    jacobian_counts: (usize, usize),
     /// The numbers of terms in H, B and C.
     term_counts: [u32; 3],
     order: u32,
@@ -63,9 +58,9 @@ struct Record {
 
 #[derive(Default)]
 pub(super) struct Factors {
-    /// For each stage: J⁻¹ or LU, then D⁻¹ as pairs, then the columns of L below the diagonal.
+    /// For each stage: the factors of J, then D⁻¹ as pairs, then the columns of L below the diagonal.
     pub numbers: Vec<f64>,
-    /// For each stage: the row of J behind each row of LU, then the ranks of the front.
+    /// For each stage: the row permutations of J, then the ranks of the front.
     indices: Vec<u32>,
     terms: Vec<Term>,
     records: Vec<Record>,
@@ -98,21 +93,23 @@ impl Factors {
 
     /// A zero matrix of order `n` and room for its row permutation.
     pub fn room_for_lu(&mut self, n: usize) -> (&mut [f64], &mut [u32]) {
-        self.numbers.resize(self.open.numbers + n * n, 0.0);
-        self.indices.resize(self.open.indices + n, 0);
-        (&mut self.numbers[self.open.numbers..], &mut self.indices[self.open.indices..])
+        let (numbers, indices) = (self.numbers.len(), self.indices.len());
+        self.numbers.resize(numbers + n * n, 0.0);
+        self.indices.resize(indices + n, 0);
+        (&mut self.numbers[numbers..], &mut self.indices[indices..])
     }
 
-    /// Stores H, B and C of a condensed stage, before its front is permuted.
+    /// Stores H, B and C of a condensed stage, after its J and before its front is permuted.
     #[inline(always)]
-    pub fn push_terms(&mut self, first: u32, n: usize, terms: [&[Term]; 3], front: &[Member]) {
+    pub fn push_terms(&mut self, terms: [&[Term]; 3], front: &[Member]) {
         let [curvature, cross, input] = terms;
         let by_rank = |term: &Term| Term { column: front[term.column()].rank, ..*term };
         self.terms.extend_from_slice(curvature);
         self.terms.extend(cross.iter().map(by_rank));
         self.terms.extend(input.iter().map(by_rank));
         self.open.term_counts = terms.map(|list| list.len() as u32);
-        (self.open.first, self.open.dependent) = (first, n as u32);
+        self.open.jacobian_counts =
+            (self.numbers.len() - self.open.numbers, self.indices.len() - self.open.indices);
     }
 
     /// Stores the eliminated part of a front, which completes its stage.
@@ -129,19 +126,20 @@ impl Factors {
         self.open = Record { numbers, indices, terms, ..Record::default() };
     }
 
-    /// Overwrites `rhs` with the solution, given the unknown of each rank.
+    /// Overwrites `rhs` with the solution.
     #[inline(always)]
-    pub fn solve<S: Simd>(&mut self, simd: S, order: &[u32], rhs: &mut [f64]) {
+    pub fn solve<S: Simd>(&mut self, simd: S, symbolic: &Symbolic, rhs: &mut [f64]) {
+        let (order, stages) = (&symbolic.order, self.records.iter().zip(&symbolic.stages));
         let (mut x, mut work) = (std::mem::take(&mut self.ranked), std::mem::take(&mut self.work));
         x.clear();
         x.extend(order.iter().map(|&unknown| rhs[unknown as usize]));
-        for record in &self.records {
-            let (condensed, front) = self.stage::<S>(record);
+        for (record, stage) in stages.clone() {
+            let (condensed, front) = self.stage(record, symbolic, stage);
             condensed.forward(simd, &mut x, &mut work);
             front.forward(&mut x, &mut work);
         }
-        for record in self.records.iter().rev() {
-            let (condensed, front) = self.stage::<S>(record);
+        for (record, stage) in stages.rev() {
+            let (condensed, front) = self.stage(record, symbolic, stage);
             front.backward(simd, &mut x, &mut work);
             condensed.backward(simd, &mut x, &mut work);
         }
@@ -152,18 +150,24 @@ impl Factors {
     }
 
     #[inline(always)]
-    fn stage<S: Simd>(&self, record: &Record) -> (Condensed<'_>, Eliminated<'_>) {
-        let n = record.dependent as usize;
-        let (height, permuted) = if n <= LARGEST_INVERSE { (padded::<S>(n), 0) } else { (n, n) };
-        let (jacobian, numbers) = self.numbers[record.numbers..].split_at(n * height);
+    fn stage<'a>(
+        &'a self,
+        record: &Record,
+        symbolic: &'a Symbolic,
+        stage: &Stage,
+    ) -> (Condensed<'a>, Eliminated<'a>) {
+        let (layout, (stored, permuted)) = (symbolic.layout(stage), record.jacobian_counts);
+        let (first, n) = (stage.first as usize, if stored == 0 { 0 } else { layout.dependent });
+        let (of_jacobian, numbers) = self.numbers[record.numbers..].split_at(stored);
         let (sources, ranks) = self.indices[record.indices..].split_at(permuted);
+        let jacobian =
+            FactoredJacobian { triangle: &layout.triangle, numbers: of_jacobian, sources };
         let (pivots, lower) = numbers.split_at(2 * record.eliminated as usize);
         let (curvature, rest) = self.terms[record.terms..].split_at(record.term_counts[0] as usize);
         let (cross, rest) = rest.split_at(record.term_counts[1] as usize);
         let input = &rest[..record.term_counts[2] as usize];
-        let first = record.first as usize;
         (
-            Condensed { first, n, jacobian, sources, curvature, cross, input },
+            Condensed { first, n, jacobian, curvature, cross, input },
             Eliminated {
                 ranks: &ranks[..record.order as usize],
                 pivots: pivots.as_chunks().0,
@@ -177,8 +181,7 @@ impl Factors {
 struct Condensed<'a> {
     first: usize,
     n: usize,
-    jacobian: &'a [f64],
-    sources: &'a [u32],
+    jacobian: FactoredJacobian<'a>,
     curvature: &'a [Term],
     cross: &'a [Term],
     input: &'a [Term],
@@ -224,50 +227,22 @@ impl Condensed<'_> {
         x: &[f64],
         work: &'w mut Buffer,
     ) -> (&'w [f64], &'w [f64]) {
-        let (n, height) = (self.n, padded::<S>(self.n));
+        let (n, room) = (self.n, padded::<S>(self.n) + S::F64_LANES);
         let (r_y, r_m) = x[self.first..][..2 * n].split_at(n);
-        let (y, rest) = work.zeroed(3 * height).split_at_mut(height);
-        let (m, reduced) = rest.split_at_mut(height);
-        if self.sources.is_empty() {
-            combine(simd, y, (self.jacobian, height, n), |k| r_m[k]);
-        } else {
-            self.solve_lu(r_m, &mut y[..n]);
-        }
-        reduced[..n].copy_from_slice(r_y);
+        let (y, rest) = work.zeroed(3 * room).split_at_mut(room);
+        let (m, rhs) = rest.split_at_mut(room);
+        rhs[..n].copy_from_slice(r_m);
+        self.jacobian.solve(simd, rhs, y);
+        rhs[..n].copy_from_slice(r_y);
         for term in self.curvature {
-            reduced[term.row()] -= term.value * y[term.column()];
+            rhs[term.row()] -= term.value * y[term.column()];
             if term.row != term.column {
-                reduced[term.column()] -= term.value * y[term.row()];
+                rhs[term.column()] -= term.value * y[term.row()];
             }
         }
-        if self.sources.is_empty() {
-            for (m, column) in m.iter_mut().zip(self.jacobian.chunks_exact(height)) {
-                *m = dot(simd, reduced, column);
-            }
-        } else {
-            self.solve_lu_transposed(&mut reduced[..n], m);
-        }
+        self.jacobian.solve_transposed(simd, rhs, m);
         (&y[..n], &m[..n])
     }
-
-    fn solve_lu(&self, rhs: &[f64], out: &mut [f64]) {
-        let lu = MatRef::from_column_major_slice(self.jacobian, self.n, self.n);
-        out.iter_mut().zip(self.sources).for_each(|(out, &row)| *out = rhs[row as usize]);
-        solve_unit_lower_triangular_in_place(lu, column(out), Par::Seq);
-        solve_upper_triangular_in_place(lu, column(out), Par::Seq);
-    }
-
-    fn solve_lu_transposed(&self, rhs: &mut [f64], out: &mut [f64]) {
-        let lu = MatRef::from_column_major_slice(self.jacobian, self.n, self.n).transpose();
-        solve_lower_triangular_in_place(lu, column(rhs), Par::Seq);
-        solve_unit_upper_triangular_in_place(lu, column(rhs), Par::Seq);
-        rhs.iter().zip(self.sources).for_each(|(&value, &row)| out[row as usize] = value);
-    }
-}
-
-fn column(numbers: &mut [f64]) -> MatMut<'_, f64> {
-    let len = numbers.len();
-    MatMut::from_column_major_slice_mut(numbers, len, 1)
 }
 
 /// The L and D⁻¹ of a front.

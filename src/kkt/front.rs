@@ -274,11 +274,10 @@ impl Front {
         let (earlier, column) = self.panel.split_at_mut((pending + slot) * stride);
         let (matrix, top) = (&*self.matrix, vector_start::<S>(k));
         column[top..stride].copy_from_slice(&matrix[c * stride..][top..stride]);
-        for i in k..c {
-            column[i] = matrix[i * stride + c];
-        }
-        let lower = (&matrix[self.applied * stride + top..], stride, pending);
-        combine(simd, &mut column[top..stride], lower, |p| -earlier[p * stride + c]);
+        (k..c).for_each(|i| column[i] = matrix[i * stride + c]);
+        let lower = &matrix[self.applied * stride + top..];
+        let term = |p: usize| (-earlier[p * stride + c], p * stride);
+        combine(simd, &mut column[top..stride], lower, pending, term);
     }
 
     /// The sizes in the loaded column of unknown `c`, leaving out row `ignored`.
@@ -339,8 +338,8 @@ impl Front {
         let column = &self.panel[(k - self.applied) * self.stride..][..order];
         let lower = &mut self.matrix[k * self.stride..][..order];
         let reciprocal = 1.0 / column[k];
-        for i in k + 1..order {
-            lower[i] = column[i] * reciprocal;
+        for (lower, entry) in lower[k + 1..].iter_mut().zip(&column[k + 1..]) {
+            *lower = entry * reciprocal;
         }
         for (i, member) in self.members[..self.summed].iter_mut().enumerate().skip(k + 1) {
             member.bulk = larger(member.bulk, (lower[i] * column[i]).abs());
@@ -391,8 +390,8 @@ impl Front {
         if left < SMALLEST_PRODUCT {
             for (j, column) in (k..).zip(rest.chunks_exact_mut(stride)) {
                 let top = vector_start::<S>(j);
-                let lower = (&lower[top..], stride, pending);
-                combine(method.simd, &mut column[top..], lower, |p| -panel[p * stride + j]);
+                let term = |p: usize| (-panel[p * stride + j], p * stride);
+                combine(method.simd, &mut column[top..], &lower[top..], pending, term);
             }
             return;
         }

@@ -68,7 +68,7 @@ pub(super) fn vectorized<S: Simd, R>(simd: S, work: impl FnOnce() -> R) -> R {
 /// `len` rounded up to a whole number of vectors.
 #[inline(always)]
 pub(super) fn padded<S: Simd>(len: usize) -> usize {
-    len.next_multiple_of(S::F64_LANES)
+    vector_start::<S>(len + S::F64_LANES - 1)
 }
 
 /// The start of the vector that holds `index`.
@@ -124,32 +124,32 @@ pub(super) fn largest<S: Simd>(simd: S, x: &[f64]) -> f64 {
     if simd.reduce_sum_f64s(sum).is_finite() { simd.reduce_max_f64s(most) } else { f64::NAN }
 }
 
-/// out += Σₖ weight(k)·columnₖ over `count` columns that lie `stride` numbers apart.
+/// out += Σₖ weight·column over `count` terms. `term(k)` gives the weight, and the place in
+/// `numbers` where the column starts.
 #[inline(always)]
 pub(super) fn combine<S: Simd>(
     simd: S,
     out: &mut [f64],
-    (columns, stride, count): (&[f64], usize, usize),
-    weight: impl Fn(usize) -> f64 + Copy,
+    numbers: &[f64],
+    count: usize,
+    term: impl Fn(usize) -> (f64, usize) + Copy,
 ) {
-    let (mut out, mut columns) = (vectors_mut::<S>(out), vectors::<S>(columns));
-    let stride = stride / S::F64_LANES;
     if count == 0 {
         return;
     }
+    let (mut out, mut numbers) = (vectors_mut::<S>(out), numbers);
     while out.len() > 6 {
-        combine_block::<S, 6>(simd, out, (columns, stride, count), weight);
-        (out, columns) = (&mut out[6..], &columns[6..]);
+        combine_block::<S, 6>(simd, out, numbers, count, term);
+        (out, numbers) = (&mut out[6..], &numbers[6 * S::F64_LANES..]);
     }
-    let columns = (columns, stride, count);
     match out.len() {
         0 => {}
-        1 => combine_block::<S, 1>(simd, out, columns, weight),
-        2 => combine_block::<S, 2>(simd, out, columns, weight),
-        3 => combine_block::<S, 3>(simd, out, columns, weight),
-        4 => combine_block::<S, 4>(simd, out, columns, weight),
-        5 => combine_block::<S, 5>(simd, out, columns, weight),
-        _ => combine_block::<S, 6>(simd, out, columns, weight),
+        1 => combine_block::<S, 1>(simd, out, numbers, count, term),
+        2 => combine_block::<S, 2>(simd, out, numbers, count, term),
+        3 => combine_block::<S, 3>(simd, out, numbers, count, term),
+        4 => combine_block::<S, 4>(simd, out, numbers, count, term),
+        5 => combine_block::<S, 5>(simd, out, numbers, count, term),
+        _ => combine_block::<S, 6>(simd, out, numbers, count, term),
     }
 }
 
@@ -158,15 +158,17 @@ pub(super) fn combine<S: Simd>(
 fn combine_block<S: Simd, const N: usize>(
     simd: S,
     out: &mut [S::f64s],
-    (columns, stride, count): (&[S::f64s], usize, usize),
-    weight: impl Fn(usize) -> f64,
+    numbers: &[f64],
+    count: usize,
+    term: impl Fn(usize) -> (f64, usize),
 ) {
     let mut sums = [simd.splat_f64s(0.0); N];
     sums.copy_from_slice(&out[..N]);
     for k in 0..count {
-        let (weight, column) = (simd.splat_f64s(weight(k)), &columns[k * stride..][..N]);
+        let (weight, start) = term(k);
+        let column = vectors::<S>(&numbers[start..][..N * S::F64_LANES]);
         for i in 0..N {
-            sums[i] = simd.mul_add_e_f64s(weight, column[i], sums[i]);
+            sums[i] = simd.mul_add_e_f64s(simd.splat_f64s(weight), column[i], sums[i]);
         }
     }
     out[..N].copy_from_slice(&sums);
@@ -180,9 +182,10 @@ static BLANK: [f64; 2 * LARGEST_INVERSE + 1] = {
 };
 
 /// Inverts a matrix of order `n` with padded columns by Gauss–Jordan elimination, skipping zeros.
-/// False if a pivot is no larger than `least_pivot`.
+/// One spare column must follow it. False if a pivot is no larger than `least_pivot`.
 #[inline(always)]
 pub(super) fn invert<S: Simd>(simd: S, a: &mut [f64], n: usize, least_pivot: f64) -> bool {
+    let a = a.split_at_mut(n * padded::<S>(n));
     // A constant length lets the compiler unroll each column's loop.
     match n.div_ceil(S::F64_LANES) {
         1 => gauss_jordan(simd, a, n, 1, least_pivot),
@@ -196,13 +199,18 @@ pub(super) fn invert<S: Simd>(simd: S, a: &mut [f64], n: usize, least_pivot: f64
 }
 
 #[inline(always)]
-fn gauss_jordan<S: Simd>(simd: S, a: &mut [f64], n: usize, height: usize, least: f64) -> bool {
+fn gauss_jordan<S: Simd>(
+    simd: S,
+    (a, spare): (&mut [f64], &mut [f64]),
+    n: usize,
+    height: usize,
+    least: f64,
+) -> bool {
     /// The diagonal stays the pivot unless an entry below it is this many times larger.
     const SWAP_RATIO: f64 = 4.0;
     let stride = height * S::F64_LANES;
     let mut swaps = [0u8; LARGEST_INVERSE];
-    let mut update = [0.0; LARGEST_INVERSE];
-    let update = vectors_mut::<S>(&mut update[..stride]);
+    let update = vectors_mut::<S>(&mut spare[..stride]);
     for k in 0..n {
         let below = &a[k * stride..][k..n];
         let (mut row, mut bar) = (k, SWAP_RATIO * below[0].abs());
@@ -214,7 +222,7 @@ fn gauss_jordan<S: Simd>(simd: S, a: &mut [f64], n: usize, height: usize, least:
         }
         swaps[k] = row as u8;
         if row != k {
-            a.chunks_exact_mut(stride).for_each(|column| column.swap(k, row));
+            (0..n).for_each(|j| a.swap(j * stride + k, j * stride + row));
         }
         let pivot = a[k * stride + k];
         if pivot.abs() <= least {
@@ -230,7 +238,8 @@ fn gauss_jordan<S: Simd>(simd: S, a: &mut [f64], n: usize, height: usize, least:
             let rest = simd.mul_f64s(blank[i], column[i]);
             update[i] = simd.mul_f64s(reciprocal, simd.sub_f64s(unit, rest));
         }
-        for column in a.chunks_exact_mut(stride) {
+        for j in 0..n {
+            let column = &mut a[j * stride..][..stride];
             if column[k] != 0.0 {
                 let (factor, column) = (simd.splat_f64s(column[k]), vectors_mut::<S>(column));
                 for i in 0..height {

@@ -13,11 +13,13 @@
 mod condense;
 mod factors;
 mod front;
+mod jacobian;
 mod kernels;
 mod sweep;
 mod symbolic;
 #[cfg(test)]
 mod tests;
+mod triangle;
 
 use std::sync::Arc;
 
@@ -207,6 +209,6 @@ impl WithSimd for Solve<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        self.with.factors.solve(simd, &self.with.symbolic.order, self.rhs);
+        self.with.factors.solve(simd, &self.with.symbolic, self.rhs);
     }
 }

@@ -30,7 +30,7 @@ pub(super) struct Assembly<'a> {
     pub values: &'a [f64],
     pub previous: &'a Front,
     /// The rank of the stage's first unknown.
-    pub first: u32,
+    first: u32,
     border: &'a [u32],
     waiting: usize,
 }

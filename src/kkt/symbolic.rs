@@ -11,6 +11,7 @@
 
 use std::ops::Range;
 
+use super::triangle::Triangle;
 use super::{Label, Part, Role};
 
 /// How many of the latest layouts a stage is compared with before it gets its own.
@@ -28,16 +29,40 @@ pub(super) struct Layout {
     /// The local row and column of each entry, the row being the larger.
     pub entries: Vec<(u32, u32)>,
     pub blocks: Blocks,
+    pub triangle: Triangle,
 }
 
-/// The entries of a layout by block, as positions in [`Layout::entries`]. The letters are those
+impl Layout {
+    /// Sorts the dependent variables and their rows so that J is block triangular, lists the
+    /// entries by block, and returns the new index of each dependent variable.
+    fn arrange(&mut self) -> Vec<u32> {
+        let n = self.dependent as u32;
+        let jacobian = (0..).zip(&self.entries).filter_map(|(position, &(row, column))| {
+            (column < n && (n..2 * n).contains(&row))
+                .then(|| (position, (row - n) as usize, column))
+        });
+        let (triangle, renumbered) = Triangle::new(self.dependent, jacobian);
+        let moved = |local: u32| match local {
+            _ if local < n => renumbered[local as usize],
+            _ if local < 2 * n => n + renumbered[(local - n) as usize],
+            _ => local,
+        };
+        self.carried.iter_mut().for_each(|local| *local = moved(*local));
+        for (row, column) in &mut self.entries {
+            let (a, b) = (moved(*row), moved(*column));
+            (*row, *column) = (a.max(b), a.min(b));
+        }
+        (self.blocks, self.triangle) = (Blocks::new(&self.entries, n), triangle);
+        renumbered
+    }
+}
+
+/// The entries of a layout outside J by block, as positions in [`Layout::entries`]. The letters are those
 /// of [`condense`](super::condense).
 #[derive(Default)]
 pub(super) struct Blocks {
     /// H: dependent by dependent.
     pub curvature: Vec<u32>,
-    /// J: defining by dependent.
-    pub jacobian: Vec<u32>,
     /// Defining by defining, which must be zero for condensing.
     pub dual: Vec<u32>,
     /// B: rest by dependent.
@@ -58,7 +83,7 @@ impl Blocks {
         for (position, &(row, column)) in (0..).zip(entries) {
             let block = match (group(row), group(column)) {
                 (0, _) => &mut blocks.curvature,
-                (1, 0) => &mut blocks.jacobian,
+                (1, 0) => continue,
                 (1, _) => &mut blocks.dual,
                 (_, 0) => &mut blocks.cross,
                 (_, 1) => &mut blocks.input,
@@ -94,7 +119,7 @@ pub(super) struct Symbolic {
     pub entries: usize,
     pub largest_stage: usize,
     layouts: Vec<Layout>,
-    /// The ranks of each stage's border, in increasing order.
+    /// The ranks of each stage's border.
     borders: Vec<u32>,
     runs: Vec<Run>,
 }
@@ -123,7 +148,28 @@ impl Symbolic {
             let roles = (count(Role::Dependent), count(Role::Defining));
             builder.add_stage(&mut symbolic, members.len(), roles);
         }
-        Self { order, ..symbolic }
+        drop(builder);
+        symbolic.order = order;
+        symbolic.arrange();
+        symbolic
+    }
+
+    /// Arranges every layout, and moves the ranks to match.
+    fn arrange(&mut self) {
+        let arrangements: Vec<Vec<u32>> = self.layouts.iter_mut().map(Layout::arrange).collect();
+        let mut moved: Vec<u32> = (0..self.order.len() as u32).collect();
+        for stage in &self.stages {
+            let renumbered = &arrangements[stage.layout as usize];
+            for first in [stage.first, stage.first + renumbered.len() as u32] {
+                for (rank, index) in moved[first as usize..].iter_mut().zip(renumbered) {
+                    *rank = first + index;
+                }
+            }
+        }
+        self.borders.iter_mut().for_each(|rank| *rank = moved[*rank as usize]);
+        for (unknown, &rank) in self.order.clone().into_iter().zip(&moved) {
+            self.order[rank as usize] = unknown;
+        }
     }
 
     pub fn layout(&self, stage: &Stage) -> &Layout {
@@ -274,7 +320,6 @@ fn share(layouts: &mut Vec<Layout>, draft: &mut Layout) -> u32 {
     };
     let found = (0..layouts.len()).rev().take(LAYOUTS_SEARCHED).find(|&i| equal(&layouts[i]));
     found.unwrap_or_else(|| {
-        draft.blocks = Blocks::new(&draft.entries, draft.dependent as u32);
         layouts.push(std::mem::take(draft));
         layouts.len() - 1
     }) as u32

@@ -227,10 +227,10 @@ fn arbitrary_patterns_and_labels_match_the_eigenvalues() {
 
 #[test]
 fn large_stages_take_the_blocked_kernels() {
-    let wide = Chain { stages: 2, states: 20, points: 6, controls: 70, convex: false, ..CHAIN };
+    let wide = Chain { stages: 2, states: 100, points: 2, controls: 70, convex: false, ..CHAIN };
     let matrix = Chain { terminal: 3, parameters: 2, ..wide }.build(1);
     matrix.check("factored");
-    Chain { states: 13, controls: 20, ..wide }.build(2).check("inverted");
+    Chain { states: 40, controls: 20, ..wide }.build(2).check("inverted");
     let mut factorization = matrix.analyse(0);
     factorization.factor(&matrix.values).unwrap();
     assert_eq!(factorization.condensed_stages(), 2);
@@ -391,7 +391,7 @@ fn an_empty_matrix_has_no_eigenvalues() {
 #[test]
 fn a_second_factorisation_and_solve_allocate_nothing() {
     let small = Chain { terminal: 2, parameters: 1, convex: false, ..CHAIN };
-    let large = Chain { stages: 2, states: 20, points: 6, controls: 70, ..small };
+    let large = Chain { stages: 2, states: 100, points: 1, controls: 70, ..small };
     for (chain, caution) in [(small, 0), (small, 2), (large, 0), (large, 2)] {
         let matrix = chain.build(9);
         let (mut factorization, mut rhs) =
@@ -403,4 +403,16 @@ fn a_second_factorisation_and_solve_allocate_nothing() {
         assert!(crate::allocations::count(&mut work) > 0);
         assert_eq!(crate::allocations::count(&mut work), 0);
     }
+}
+
+#[test]
+fn the_triangular_form_has_the_smallest_blocks() {
+    // Rows 1, 3 and 4 form a cycle. Row 2 needs that cycle, and row 0 needs rows 2 and 5.
+    let links = [(0, 2), (0, 5), (1, 3), (3, 4), (4, 1), (4, 3), (2, 4), (2, 2)];
+    let entries = (0..).zip(links).map(|(position, (row, column))| (position, row, column));
+    let (triangle, renumbered) = triangle::Triangle::new(6, entries);
+    let rows: Vec<_> = triangle.blocks.iter().map(|block| block.rows.clone()).collect();
+    assert_eq!(rows, [0..3, 3..4, 4..5, 5..6]);
+    assert_eq!(renumbered, [5, 0, 3, 1, 2, 4]);
+    assert_eq!(triangle.links.iter().map(|link| link.position).collect::<Vec<_>>(), [6, 0, 1]);
 }

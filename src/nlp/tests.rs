@@ -12,6 +12,8 @@ const EMBEDDED: bool = cfg!(not(feature = "system-ipopt"));
 const INF: f64 = f64::INFINITY;
 
 type Dual = Dual2SVec64<4>;
+/// The value, gradient and lower Hessian of a function.
+type Expansion = (f64, Vec<f64>, Vec<f64>);
 type Options = Vec<(String, OptionValue)>;
 
 /// A dense NLP in four variables. The first of its functions is the cost.
@@ -31,8 +33,7 @@ impl Dense {
         Self { functions, bounds, row_bounds, start, calls: 0, fault: None }
     }
 
-    /// The value, gradient and lower Hessian of each function.
-    fn expand(&mut self, x: &[f64]) -> Result<Vec<(f64, Vec<f64>, Vec<f64>)>, Refusal> {
+    fn expand(&mut self, x: &[f64]) -> Result<Vec<Expansion>, Refusal> {
         self.calls += 1;
         if let Some((_, fault)) = self.fault.filter(|&(first, _)| self.calls >= first) {
             return Err(fault());
