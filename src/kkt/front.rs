@@ -301,8 +301,8 @@ impl Front {
     fn strongest_partner(&self, c: usize) -> usize {
         let column = self.candidate(0);
         let (mut partner, mut most) = (c, 0.0);
-        for i in self.eliminated..self.summed {
-            let size = column[i].abs() * self.scales[i];
+        for (i, entry) in column[..self.summed].iter().enumerate().skip(self.eliminated) {
+            let size = entry.abs() * self.scales[i];
             if size > most && i != c {
                 (partner, most) = (i, size);
             }

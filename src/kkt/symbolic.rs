@@ -37,10 +37,10 @@ impl Layout {
     /// entries by block, and returns the new index of each dependent variable.
     fn arrange(&mut self) -> Vec<u32> {
         let n = self.dependent as u32;
-        let jacobian = (0..).zip(&self.entries).filter_map(|(position, &(row, column))| {
-            (column < n && (n..2 * n).contains(&row))
-                .then(|| (position, (row - n) as usize, column))
-        });
+        let jacobian = (0..)
+            .zip(&self.entries)
+            .filter(|&(_, &(row, column))| column < n && (n..2 * n).contains(&row))
+            .map(|(position, &(row, column))| (position, (row - n) as usize, column));
         let (triangle, renumbered) = Triangle::new(self.dependent, jacobian);
         let moved = |local: u32| match local {
             _ if local < n => renumbered[local as usize],

@@ -69,6 +69,8 @@ ApplicationReturnStatus solve(const Problem& problem, const Option* options, std
     journalist->AddJournal(new Complaints(problem.callbacks));
     const SmartPtr<OptionsList> list = new OptionsList(registered_options(), journalist);
     list->SetStringValue("linear_solver", "custom");
+    // IPOPT still measures each step's residual, and refines one that is not small.
+    list->SetIntegerValue("min_refinement_steps", 0);
     for (std::size_t i = 0; i < count; i++)
         if (!set(*list, options[i])) return Invalid_Option;
     list->SetStringValue("skip_finalize_solution_call", "yes");
