@@ -6,10 +6,35 @@ pub mod gauss;
 mod input_error;
 mod kkt;
 pub mod math;
+mod mesh;
 mod nlp;
+mod problem;
 mod settings;
+mod solution;
+mod solve;
 mod text;
+mod transcription;
+
+pub use {nalgebra, nalgebra_sparse, num_dual};
 
 pub use input_error::{InputError, InputErrorKind};
 pub use math::Scalar;
+pub use problem::{
+    Bounds, Constraint, Control, End, Ends, Guess, Link, LinkModel, Model, Parameter, Phase,
+    PhaseEnd, Point, Problem, State,
+};
 pub use settings::{OptionValue, Settings};
+pub use solution::{
+    ArcKind, ArcSpan, Estimate, LinkSolution, MeshRecord, PhaseSolution, Quantity, Reading,
+    Solution, Status,
+};
+pub use solve::{Assembly, Error, Failure, Iteration, Solver, Violation};
+pub use transcription::{Meaning, MeaningKind};
+
+/// What is needed to state and solve a problem.
+pub mod prelude {
+    pub use crate::{
+        Constraint, Control, End, Ends, Guess, Link, LinkModel, Model, Parameter, Phase, PhaseEnd,
+        Point, Problem, Scalar, Settings, Solution, Solver, State, math,
+    };
+}

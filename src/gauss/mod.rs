@@ -68,13 +68,14 @@ impl Scheme {
         Err(InputError::new(kind, "number of Gauss points", points, remedy))
     }
 
-    /// The one scheme of this size that all threads share. `points` must be a valid size.
+    /// The one scheme of this size that all threads share. `points` must be a valid size, or one
+    /// more than the largest, which the error estimate tests with.
     pub(crate) fn shared(points: usize) -> Arc<Self> {
         static SMALL: [OnceLock<Arc<Scheme>>; MOST_POINTS_KEPT + 1] =
             [const { OnceLock::new() }; MOST_POINTS_KEPT + 1];
         static LARGE: Mutex<BTreeMap<usize, Weak<Scheme>>> = Mutex::new(BTreeMap::new());
 
-        debug_assert!((1..=MAX_POINTS).contains(&points));
+        debug_assert!((1..=MAX_POINTS + 1).contains(&points));
         let build = || Arc::new(Self::build(points));
         if let Some(slot) = SMALL.get(points) {
             return Arc::clone(slot.get_or_init(build));

@@ -1,0 +1,202 @@
+//! Models as plain vector functions. This is the only code that is generic over a model.
+//!
+//! | Function | Inputs | Outputs |
+//! |---|---|---|
+//! | point | p, t, x, u | f, L, path, integrands |
+//! | ends | p, t₀, t_f, x₀, x_f | end cost, boundary |
+//! | link | p, t and x of one end, t and x of the other | conditions |
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use num_dual::{Dual2SVec64, DualSVec64};
+
+use super::model::{End, Ends, LinkModel, Model, Point, Tally};
+use crate::math::Scalar;
+use crate::{InputError, InputErrorKind};
+
+/// The number of directions that one pass over a function differentiates in.
+pub(super) const WIDTH: usize = 4;
+pub(super) type First = DualSVec64<WIDTH>;
+pub(super) type Second = Dual2SVec64<WIDTH>;
+
+/// The counts that lay out the inputs and outputs of a phase's functions.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Sizes {
+    pub parameters: usize,
+    pub states: usize,
+    pub controls: usize,
+    pub paths: usize,
+    pub integrals: usize,
+}
+
+impl Sizes {
+    pub fn time_input(&self) -> usize {
+        self.parameters
+    }
+
+    pub fn state_inputs(&self) -> Range<usize> {
+        self.parameters + 1..self.parameters + 1 + self.states
+    }
+
+    pub fn control_inputs(&self) -> Range<usize> {
+        self.state_inputs().end..self.inputs()
+    }
+
+    pub fn inputs(&self) -> usize {
+        self.parameters + 1 + self.states + self.controls
+    }
+
+    pub fn cost_output(&self) -> usize {
+        self.states
+    }
+
+    pub fn path_outputs(&self) -> Range<usize> {
+        self.states + 1..self.states + 1 + self.paths
+    }
+
+    pub fn integral_outputs(&self) -> Range<usize> {
+        self.path_outputs().end..self.outputs()
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.states + 1 + self.paths + self.integrals
+    }
+}
+
+/// A model read or returned a number of values other than the number declared.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Miscount {
+    pub function: &'static str,
+    pub verb: &'static str,
+    pub what: &'static str,
+    pub used: usize,
+    pub declared: usize,
+}
+
+impl From<Miscount> for InputError {
+    fn from(Miscount { function, verb, what, used, declared }: Miscount) -> Self {
+        InputError::new(
+            InputErrorKind::WrongCount,
+            format!("function `{function}`"),
+            format!("it {verb} {used} values for the {declared} {what} declared"),
+            format!("make the function and the declared {what} agree, in count and order"),
+        )
+    }
+}
+
+type Evaluated = Result<(), Miscount>;
+
+pub(super) trait Function: Send + Sync {
+    fn plain(&self, sizes: &Sizes, input: &[f64], output: &mut [f64]) -> Evaluated;
+    fn first(&self, sizes: &Sizes, input: &[First], output: &mut [First]) -> Evaluated;
+    fn second(&self, sizes: &Sizes, input: &[Second], output: &mut [Second]) -> Evaluated;
+}
+
+trait Generic: Send + Sync {
+    fn call<D: Scalar>(&self, sizes: &Sizes, input: &[D], output: &mut [D]) -> Evaluated;
+}
+
+impl<G: Generic> Function for G {
+    fn plain(&self, sizes: &Sizes, input: &[f64], output: &mut [f64]) -> Evaluated {
+        self.call(sizes, input, output)
+    }
+
+    fn first(&self, sizes: &Sizes, input: &[First], output: &mut [First]) -> Evaluated {
+        self.call(sizes, input, output)
+    }
+
+    fn second(&self, sizes: &Sizes, input: &[Second], output: &mut [Second]) -> Evaluated {
+        self.call(sizes, input, output)
+    }
+}
+
+/// Moves what `function` returned into `slots`, and checks every count.
+#[inline(always)]
+fn collect<D>(
+    (function, what): (&'static str, &'static str),
+    values: impl IntoIterator<Item = D>,
+    slots: &mut [D],
+    tally: &Tally,
+) -> Evaluated {
+    // An endless iterator is counted only this far.
+    const MOST_SURPLUS: usize = 1_000_000;
+    let mut values = values.into_iter();
+    let mut used = 0;
+    for (slot, value) in slots.iter_mut().zip(&mut values) {
+        *slot = value;
+        used += 1;
+    }
+    if used == slots.len() {
+        used += values.take(MOST_SURPLUS).count();
+    }
+    tally.settle(function)?;
+    if used == slots.len() {
+        Ok(())
+    } else {
+        Err(Miscount { function, verb: "returns", what, used, declared: slots.len() })
+    }
+}
+
+struct AtPoint<M>(Arc<M>);
+
+impl<M: Model> Generic for AtPoint<M> {
+    fn call<D: Scalar>(&self, sizes: &Sizes, input: &[D], output: &mut [D]) -> Evaluated {
+        let tally = &Tally::default();
+        let at = Point {
+            parameters: &input[..sizes.parameters],
+            time: input[sizes.time_input()],
+            states: &input[sizes.state_inputs()],
+            controls: &input[sizes.control_inputs()],
+            tally,
+        };
+        let rates = &mut output[..sizes.states];
+        collect(("dynamics", "states"), self.0.dynamics(&at), rates, tally)?;
+        output[sizes.cost_output()] = self.0.running_cost(&at);
+        tally.settle("running_cost")?;
+        let paths = &mut output[sizes.path_outputs()];
+        collect(("path", "path constraints"), self.0.path(&at), paths, tally)?;
+        let integrands = &mut output[sizes.integral_outputs()];
+        collect(("integrands", "integral constraints"), self.0.integrands(&at), integrands, tally)
+    }
+}
+
+struct AtEnds<M>(Arc<M>);
+
+impl<M: Model> Generic for AtEnds<M> {
+    fn call<D: Scalar>(&self, sizes: &Sizes, input: &[D], output: &mut [D]) -> Evaluated {
+        let tally = &Tally::default();
+        let (parameters, rest) = input.split_at(sizes.parameters);
+        let (initial_states, final_states) = rest[2..].split_at(sizes.states);
+        let times = [rest[0], rest[1]];
+        let ends = Ends { parameters, times, initial_states, final_states, tally };
+        output[0] = self.0.end_cost(&ends);
+        tally.settle("end_cost")?;
+        let names = ("boundary", "boundary constraints");
+        collect(names, self.0.boundary(&ends), &mut output[1..], tally)
+    }
+}
+
+/// Its sizes are those of the phase that it comes from.
+struct AtLink<L>(L);
+
+impl<L: LinkModel> Generic for AtLink<L> {
+    fn call<D: Scalar>(&self, sizes: &Sizes, input: &[D], output: &mut [D]) -> Evaluated {
+        let tally = &Tally::default();
+        let (parameters, rest) = input.split_at(sizes.parameters);
+        let (from, to) = rest.split_at(1 + sizes.states);
+        let from = End { parameters, time: from[0], states: &from[1..], tally };
+        let to = End { parameters, time: to[0], states: &to[1..], tally };
+        collect(("conditions", "link constraints"), self.0.conditions(&from, &to), output, tally)
+    }
+}
+
+/// The point function and the ends function of a model.
+pub(super) fn of_model(model: impl Model) -> [Arc<dyn Function>; 2] {
+    let model = Arc::new(model);
+    [Arc::new(AtPoint(model.clone())), Arc::new(AtEnds(model))]
+}
+
+pub(super) fn of_link(model: impl LinkModel) -> Arc<dyn Function> {
+    Arc::new(AtLink(model))
+}

@@ -1,0 +1,115 @@
+//! Conditions that join the ends of phases.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::function::{self, Function};
+use super::variables::Item;
+use super::{Constraint, End, LinkModel};
+use crate::math::Scalar;
+
+/// The start or the end of a named phase.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct PhaseEnd {
+    pub(super) phase: String,
+    /// 0 for the start, 1 for the end.
+    pub(super) side: usize,
+}
+
+impl PhaseEnd {
+    /// The start of this phase.
+    pub fn start(phase: impl Into<String>) -> Self {
+        Self { phase: phase.into(), side: 0 }
+    }
+
+    /// The end of this phase.
+    pub fn end(phase: impl Into<String>) -> Self {
+        Self { phase: phase.into(), side: 1 }
+    }
+}
+
+/// Conditions that join two ends of phases. Its name is `from->to`, after the two phases.
+#[derive(Clone)]
+pub struct Link {
+    pub(super) name: String,
+    pub(super) ends: [PhaseEnd; 2],
+    /// `None` for continuity.
+    pub(super) function: Option<Arc<dyn Function>>,
+    pub(super) constraints: Vec<Item>,
+    pub(super) jumps: Vec<(String, f64)>,
+}
+
+impl Link {
+    /// The phase `to` starts when and where the phase `from` ends. States are matched by name.
+    ///
+    /// Each condition reads (value before) + jump − (value after) = 0, and is named after its
+    /// state, or `t`. So the multiplier of a state's condition is the costate at the join.
+    pub fn continuity(from: impl Into<String>, to: impl Into<String>) -> Self {
+        Self::between(PhaseEnd::end(from), PhaseEnd::start(to), None)
+    }
+
+    /// A general link between any two ends, such as an impact. It holds only the conditions that
+    /// `model` returns, so continuity of time must be among them if it is wanted.
+    pub fn new(from: PhaseEnd, to: PhaseEnd, model: impl LinkModel) -> Self {
+        Self::between(from, to, Some(function::of_link(model)))
+    }
+
+    fn between(from: PhaseEnd, to: PhaseEnd, function: Option<Arc<dyn Function>>) -> Self {
+        let name = format!("{}->{}", from.phase, to.phase);
+        Self { name, ends: [from, to], function, constraints: Vec::new(), jumps: Vec::new() }
+    }
+
+    /// Renames the link, as two links between the same phases need.
+    #[must_use]
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.name = name.into();
+        self
+    }
+
+    /// Makes one state of a [continuity](Self::continuity) link jump by `amount`, as the mass
+    /// does when a stage is dropped.
+    #[must_use]
+    pub fn jump(mut self, state: impl Into<String>, amount: f64) -> Self {
+        self.jumps.push((state.into(), amount));
+        self
+    }
+
+    /// Adds a constraint on the next value of a [general](Self::new) link's [`LinkModel::conditions`].
+    #[must_use]
+    pub fn constraint(mut self, constraint: Constraint) -> Self {
+        self.constraints.push(constraint.item);
+        self
+    }
+}
+
+impl fmt::Debug for Link {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Link")
+            .field("name", &self.name)
+            .field("ends", &self.ends)
+            .field("constraints", &self.constraints)
+            .field("jumps", &self.jumps)
+            .finish_non_exhaustive()
+    }
+}
+
+/// One state that a continuity link carries over.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Carry {
+    pub from: usize,
+    pub to: usize,
+    pub jump: f64,
+}
+
+/// The conditions of a continuity link that the bounds do not already settle.
+pub(super) struct Continuity {
+    pub time: bool,
+    pub states: Vec<Carry>,
+}
+
+impl LinkModel for Continuity {
+    fn conditions<D: Scalar>(&self, from: &End<D>, to: &End<D>) -> impl IntoIterator<Item = D> {
+        let gap = |carry: &Carry| from.states()[carry.from] + carry.jump - to.states()[carry.to];
+        self.time.then(|| from.time() - to.time()).into_iter().chain(self.states.iter().map(gap))
+    }
+}

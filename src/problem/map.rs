@@ -1,0 +1,101 @@
+//! A model's function with named inputs and outputs, and the errors of evaluating it.
+
+use std::sync::Arc;
+
+use super::function::{Function, Miscount, Sizes};
+use crate::{InputError, InputErrorKind};
+
+/// A vector function of a model.
+#[derive(Clone)]
+pub(crate) struct Map {
+    pub(super) function: Arc<dyn Function>,
+    pub(super) sizes: Sizes,
+    /// The phase or link that it belongs to, as errors name it.
+    pub(super) owner: String,
+    pub(super) input_names: Vec<String>,
+    pub(super) output_names: Vec<String>,
+}
+
+/// Why an evaluation failed.
+#[derive(Debug, Clone)]
+pub(crate) enum Fault {
+    Miscount(Miscount),
+    /// The derivative of this `order` (0 for the value) of `output` is NaN or infinite.
+    NotFinite {
+        output: usize,
+        order: usize,
+        input: Vec<f64>,
+    },
+    /// The model took a branch here on which a derivative outside the known pattern is not zero.
+    OutsidePattern {
+        input: Vec<f64>,
+    },
+}
+
+impl From<Miscount> for Fault {
+    fn from(miscount: Miscount) -> Self {
+        Self::Miscount(miscount)
+    }
+}
+
+impl Map {
+    pub fn inputs(&self) -> usize {
+        self.input_names.len()
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.output_names.len()
+    }
+
+    /// Evaluates the outputs, which must all be finite.
+    pub fn values(&self, input: &[f64], output: &mut [f64]) -> Result<(), Fault> {
+        self.function.plain(&self.sizes, input, output)?;
+        match output.iter().position(|value| !value.is_finite()) {
+            Some(output) => Err(Fault::NotFinite { output, order: 0, input: input.to_vec() }),
+            None => Ok(()),
+        }
+    }
+
+    /// The fault in the user's terms.
+    pub fn explain(&self, fault: &Fault) -> InputError {
+        match fault {
+            Fault::Miscount(miscount) => InputError::from(*miscount),
+            Fault::NotFinite { output, order, input } => self.not_finite(*output, *order, input),
+            Fault::OutsidePattern { input } => InputError::new(
+                InputErrorKind::Inconsistent,
+                "model",
+                format!("its derivatives changed their pattern at {}", self.describe(input)),
+                "make the model give the same result for the same arguments",
+            ),
+        }
+        .within(&self.owner)
+    }
+
+    fn not_finite(&self, output: usize, order: usize, input: &[f64]) -> InputError {
+        const SAFE: &str = "`costate::math::{sqrt, pow, norm, atan2, tanh}` stay finite at zero, \
+                            on the axes and at large arguments";
+        // A dual number's value can fail where that of `f64` does not, which counts as a derivative.
+        let mut values = vec![0.0; self.outputs()];
+        let evaluated = self.function.plain(&self.sizes, input, &mut values).is_ok();
+        let at = self.describe(input);
+        let (found, remedy) = if evaluated && values[output].is_finite() {
+            let which = if order == 2 { "second" } else { "first" };
+            let value = values[output];
+            (
+                format!("its value is {value}, but a {which} derivative is not finite at {at}"),
+                format!("use the safe helpers: {SAFE}"),
+            )
+        } else {
+            (
+                format!("its value is {} at {at}", values[output]),
+                "give a guess and bounds that keep the model where it is defined".to_owned(),
+            )
+        };
+        InputError::new(InputErrorKind::NotFinite, &self.output_names[output], found, remedy)
+    }
+
+    fn describe(&self, input: &[f64]) -> String {
+        let pairs = self.input_names.iter().zip(input);
+        pairs.map(|(name, value)| format!("{name} = {value}")).collect::<Vec<_>>().join(", ")
+    }
+}

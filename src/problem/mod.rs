@@ -1,0 +1,127 @@
+//! What the user states, its validation, and the evaluation of a model with dual numbers.
+
+mod bounds;
+mod change;
+mod check;
+mod checked;
+mod derivatives;
+mod function;
+mod guess;
+mod link;
+mod map;
+mod model;
+mod phase;
+mod pointwise;
+mod quadratic;
+mod sparsity;
+mod variables;
+
+pub use bounds::Bounds;
+pub use guess::Guess;
+pub use link::{Link, PhaseEnd};
+pub use model::{End, Ends, LinkModel, Model, Point};
+pub use phase::Phase;
+pub use variables::{Constraint, Control, Parameter, State};
+
+pub(crate) use checked::{Checked, CheckedLink, CheckedPhase, DURATION};
+pub(crate) use derivatives::Differentiator;
+pub(crate) use function::Sizes;
+pub(crate) use guess::not_finite as guess_not_finite;
+pub(crate) use map::{Fault, Map};
+pub(crate) use pointwise::Minimizer;
+pub(crate) use sparsity::{Sparsity, irregular};
+pub(crate) use variables::Item;
+
+/// An optimal control problem: one or more phases, their links, and shared parameters.
+///
+/// The cost is the sum, over the phases, of each model's end cost and the integral of its running
+/// cost. Nothing is checked until the problem is solved. The methods that [`Phase`] also has apply
+/// to the last phase.
+#[derive(Debug, Clone)]
+pub struct Problem {
+    phases: Vec<Phase>,
+    links: Vec<Link>,
+    parameters: Vec<Item>,
+    maximize: bool,
+}
+
+macro_rules! on_last_phase {
+    ($($(#[$doc:meta])* $name:ident($($argument:ident: $type:ty),*);)*) => {$(
+        $(#[$doc])*
+        #[must_use]
+        pub fn $name(mut self, $($argument: $type),*) -> Self {
+            let last = self.phases.pop().map(|phase| phase.$name($($argument),*));
+            self.phases.extend(last);
+            self
+        }
+    )*};
+}
+
+impl Problem {
+    /// A problem with one phase, named `main`.
+    pub fn new(model: impl Model) -> Self {
+        Self::from_phases([Phase::new("main", model)])
+    }
+
+    /// A problem with these phases. Join them with [`continuous`](Self::continuous) or
+    /// [`link`](Self::link).
+    pub fn from_phases(phases: impl IntoIterator<Item = Phase>) -> Self {
+        let phases = phases.into_iter().collect();
+        Self { phases, links: Vec::new(), parameters: Vec::new(), maximize: false }
+    }
+
+    /// Joins each phase to the next by [`Link::continuity`].
+    #[must_use]
+    pub fn continuous(mut self) -> Self {
+        let pairs = self.phases.windows(2);
+        self.links.extend(pairs.map(|pair| Link::continuity(&pair[0].name, &pair[1].name)));
+        self
+    }
+
+    /// Adds a link.
+    #[must_use]
+    pub fn link(mut self, link: Link) -> Self {
+        self.links.push(link);
+        self
+    }
+
+    /// Adds a parameter, which every phase and link can read.
+    #[must_use]
+    pub fn parameter(mut self, parameter: Parameter) -> Self {
+        self.parameters.push(parameter.item);
+        self
+    }
+
+    /// Maximises the cost, which is otherwise minimised. Costates stay the derivatives of the
+    /// cost as it is written.
+    #[must_use]
+    pub fn maximize(mut self) -> Self {
+        self.maximize = true;
+        self
+    }
+
+    on_last_phase! {
+        /// The initial and final times, each a value or a range. Time must run forwards.
+        time(start: impl Into<Bounds>, end: impl Into<Bounds>);
+        /// The first guess of free times. Without one, a time starts in the middle of its range.
+        time_guess(start: f64, end: f64);
+        /// The unit of time, shown on plots. It converts nothing.
+        time_unit(unit: impl Into<String>);
+        /// Limits the length of a phase whose times are free.
+        duration(duration: impl Into<Bounds>);
+        /// Adds a state.
+        state(state: State);
+        /// Adds several states.
+        states(states: impl IntoIterator<Item = State>);
+        /// Adds a control.
+        control(control: Control);
+        /// Adds several controls.
+        controls(controls: impl IntoIterator<Item = Control>);
+        /// Adds a constraint on the next value of [`Model::path`], at all times.
+        path(constraint: Constraint);
+        /// Adds a constraint on the integral of the next value of [`Model::integrands`].
+        integral(constraint: Constraint);
+        /// Adds a constraint on the next value of [`Model::boundary`].
+        boundary(constraint: Constraint);
+    }
+}

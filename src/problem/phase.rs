@@ -1,0 +1,149 @@
+//! One phase: a model with its times, variables and constraints.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::function::{self, Function};
+use super::variables::Item;
+use super::{Bounds, Constraint, Control, Model, State};
+
+/// A stretch of time with one model. [`Problem::from_phases`](crate::Problem::from_phases)
+/// puts several together.
+#[derive(Clone)]
+pub struct Phase {
+    pub(super) name: String,
+    pub(super) functions: [Arc<dyn Function>; 2],
+    pub(super) times: Option<[Bounds; 2]>,
+    pub(super) time_guess: Option<[f64; 2]>,
+    pub(super) time_unit: Option<String>,
+    pub(super) duration: Bounds,
+    pub(super) states: Vec<State>,
+    pub(super) controls: Vec<Item>,
+    pub(super) paths: Vec<Item>,
+    pub(super) integrals: Vec<Item>,
+    pub(super) boundaries: Vec<Item>,
+}
+
+impl Phase {
+    /// A phase with this name and model.
+    pub fn new(name: impl Into<String>, model: impl Model) -> Self {
+        Self {
+            name: name.into(),
+            functions: function::of_model(model),
+            times: None,
+            time_guess: None,
+            time_unit: None,
+            duration: Bounds::FREE,
+            states: Vec::new(),
+            controls: Vec::new(),
+            paths: Vec::new(),
+            integrals: Vec::new(),
+            boundaries: Vec::new(),
+        }
+    }
+
+    /// The initial and final times, each a value or a range. Time must run forwards.
+    #[must_use]
+    pub fn time(mut self, start: impl Into<Bounds>, end: impl Into<Bounds>) -> Self {
+        self.times = Some([start.into(), end.into()]);
+        self
+    }
+
+    /// The first guess of free times. Without one, a time starts in the middle of its range.
+    #[must_use]
+    pub fn time_guess(mut self, start: f64, end: f64) -> Self {
+        self.time_guess = Some([start, end]);
+        self
+    }
+
+    /// The unit of time, shown on plots. It converts nothing.
+    #[must_use]
+    pub fn time_unit(mut self, unit: impl Into<String>) -> Self {
+        self.time_unit = Some(unit.into());
+        self
+    }
+
+    /// Limits the length of a phase whose times are free. Its multiplier is named `duration`.
+    #[must_use]
+    pub fn duration(mut self, duration: impl Into<Bounds>) -> Self {
+        self.duration = duration.into();
+        self
+    }
+
+    /// Adds a state.
+    #[must_use]
+    pub fn state(mut self, state: State) -> Self {
+        self.states.push(state);
+        self
+    }
+
+    /// Adds several states.
+    #[must_use]
+    pub fn states(mut self, states: impl IntoIterator<Item = State>) -> Self {
+        self.states.extend(states);
+        self
+    }
+
+    /// Adds a control.
+    #[must_use]
+    pub fn control(mut self, control: Control) -> Self {
+        self.controls.push(control.item);
+        self
+    }
+
+    /// Adds several controls.
+    #[must_use]
+    pub fn controls(self, controls: impl IntoIterator<Item = Control>) -> Self {
+        controls.into_iter().fold(self, Self::control)
+    }
+
+    /// Adds a constraint on the next value of [`Model::path`], at all times.
+    #[must_use]
+    pub fn path(mut self, constraint: Constraint) -> Self {
+        self.paths.push(constraint.item);
+        self
+    }
+
+    /// Adds a constraint on the integral, over the phase, of the next value of [`Model::integrands`].
+    #[must_use]
+    pub fn integral(mut self, constraint: Constraint) -> Self {
+        self.integrals.push(constraint.item);
+        self
+    }
+
+    /// Adds a constraint on the next value of [`Model::boundary`].
+    #[must_use]
+    pub fn boundary(mut self, constraint: Constraint) -> Self {
+        self.boundaries.push(constraint.item);
+        self
+    }
+
+    /// Every named item, with the word for its sort.
+    pub(super) fn items(&self) -> impl Iterator<Item = (&'static str, &Item)> {
+        let others = [
+            ("control", &self.controls),
+            ("path constraint", &self.paths),
+            ("integral constraint", &self.integrals),
+            ("boundary constraint", &self.boundaries),
+        ];
+        let others =
+            others.into_iter().flat_map(|(sort, list)| list.iter().map(move |i| (sort, i)));
+        self.states.iter().map(|state| ("state", &state.item)).chain(others)
+    }
+
+    pub(super) fn items_mut(&mut self) -> impl Iterator<Item = &mut Item> {
+        let others =
+            [&mut self.controls, &mut self.paths, &mut self.integrals, &mut self.boundaries];
+        self.states.iter_mut().map(|state| &mut state.item).chain(others.into_iter().flatten())
+    }
+}
+
+impl fmt::Debug for Phase {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Phase")
+            .field("name", &self.name)
+            .field("times", &self.times)
+            .field("items", &self.items().collect::<Vec<_>>())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,227 @@
+//! The solution in one phase.
+
+use std::fmt;
+
+use super::table::{Columns, Table};
+use super::{ArcSpan, Estimate, Quantity, Reading};
+use crate::mesh::Mesh;
+use crate::{InputError, InputErrorKind};
+
+/// The solution in one phase.
+///
+/// The methods that return a whole history give a value for every Gauss point and every mesh
+/// point, at [`times`](Self::times). Where something jumps at a mesh point, they give the value
+/// after it.
+#[derive(Clone)]
+pub struct PhaseSolution {
+    pub(crate) name: String,
+    pub(crate) time_unit: Option<String>,
+    /// The states, the controls, then the path constraints.
+    pub(crate) signals: Vec<Quantity>,
+    /// The integral constraints, the boundary constraints, then the duration if it is limited.
+    pub(crate) constraints: Vec<Reading>,
+    pub(crate) mesh: Mesh,
+    pub(crate) table: Table,
+    /// One for each interval.
+    pub(crate) estimates: Vec<Estimate>,
+    /// One list for each signal.
+    pub(crate) arcs: Vec<Vec<ArcSpan>>,
+}
+
+impl PhaseSolution {
+    /// The phase's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The unit of time, if one was given.
+    pub fn time_unit(&self) -> Option<&str> {
+        self.time_unit.as_deref()
+    }
+
+    /// The states, in their order.
+    pub fn states(&self) -> &[Quantity] {
+        &self.signals[..self.table.columns.states]
+    }
+
+    /// The controls, in their order.
+    pub fn controls(&self) -> &[Quantity] {
+        &self.signals[self.table.columns.states..][..self.table.columns.controls]
+    }
+
+    /// The path constraints, in their order.
+    pub fn paths(&self) -> &[Quantity] {
+        &self.signals[self.signals.len() - self.table.columns.paths..]
+    }
+
+    /// The integral and boundary constraints, with their values and multipliers.
+    pub fn constraints(&self) -> &[Reading] {
+        &self.constraints
+    }
+
+    /// When the phase starts.
+    pub fn initial_time(&self) -> f64 {
+        self.table.first_row()[Columns::TIME]
+    }
+
+    /// When the phase ends.
+    pub fn final_time(&self) -> f64 {
+        self.table.last_row()[Columns::TIME]
+    }
+
+    /// The states at the start.
+    pub fn initial_state(&self) -> &[f64] {
+        &self.table.first_row()[self.table.columns.state_values()]
+    }
+
+    /// The states at the end.
+    pub fn final_state(&self) -> &[f64] {
+        &self.table.last_row()[self.table.columns.state_values()]
+    }
+
+    /// The costates just after the start.
+    pub fn initial_costate(&self) -> &[f64] {
+        &self.table.first_row()[self.table.columns.costates()]
+    }
+
+    /// The costates just before the end.
+    pub fn final_costate(&self) -> &[f64] {
+        &self.table.last_row()[self.table.columns.costates()]
+    }
+
+    /// The times of all Gauss points and mesh points, in order.
+    pub fn times(&self) -> Vec<f64> {
+        self.column(Columns::TIME)
+    }
+
+    /// The history of a state, a control or a path constraint.
+    pub fn values(&self, name: &str) -> Result<Vec<f64>, InputError> {
+        Ok(self.column(self.table.columns.value(self.signal(name)?)))
+    }
+
+    /// The history of a state's costate.
+    pub fn costates(&self, state: &str) -> Result<Vec<f64>, InputError> {
+        let index = position("state", state, self.states())?;
+        Ok(self.column(self.table.columns.costates().start + index))
+    }
+
+    /// The history of the multiplier, per unit time, of a path constraint or of the bounds on a
+    /// state or a control.
+    pub fn multipliers(&self, name: &str) -> Result<Vec<f64>, InputError> {
+        Ok(self.column(self.table.columns.multiplier(self.signal(name)?)))
+    }
+
+    /// The history of the Hamiltonian.
+    pub fn hamiltonians(&self) -> Vec<f64> {
+        self.column(self.table.columns.hamiltonian())
+    }
+
+    /// The arcs of a state, a control or a path constraint, in order of time.
+    pub fn arcs(&self, name: &str) -> Result<&[ArcSpan], InputError> {
+        Ok(&self.arcs[self.signal(name)?])
+    }
+
+    /// The times of the mesh points, both ends included.
+    pub fn mesh_times(&self) -> Vec<f64> {
+        let starts = (0..self.table.intervals()).map(|interval| self.table.span(interval)[0]);
+        starts.chain([self.final_time()]).collect()
+    }
+
+    /// The number of Gauss points in each interval.
+    pub fn mesh_points(&self) -> &[usize] {
+        &self.mesh.points
+    }
+
+    /// The error that arises in each interval.
+    pub fn estimates(&self) -> &[Estimate] {
+        &self.estimates
+    }
+
+    /// The states at any time of the phase.
+    pub fn state_at(&self, time: f64) -> Result<Vec<f64>, InputError> {
+        Ok(self.row_at(time)?[self.table.columns.state_values()].to_vec())
+    }
+
+    /// The controls at any time of the phase, within their bounds.
+    pub fn control_at(&self, time: f64) -> Result<Vec<f64>, InputError> {
+        Ok(self.row_at(time)?[self.table.columns.control_values()].to_vec())
+    }
+
+    /// The costates at any time of the phase.
+    pub fn costate_at(&self, time: f64) -> Result<Vec<f64>, InputError> {
+        Ok(self.row_at(time)?[self.table.columns.costates()].to_vec())
+    }
+
+    /// The Hamiltonian at any time of the phase.
+    pub fn hamiltonian_at(&self, time: f64) -> Result<f64, InputError> {
+        Ok(self.row_at(time)?[self.table.columns.hamiltonian()])
+    }
+
+    /// A state, a control or a path constraint at any time of the phase.
+    pub fn value_at(&self, name: &str, time: f64) -> Result<f64, InputError> {
+        Ok(self.row_at(time)?[self.table.columns.value(self.signal(name)?)])
+    }
+
+    /// The multiplier, per unit time, of a path constraint or of the bounds on a state or a
+    /// control, at any time of the phase.
+    pub fn multiplier_at(&self, name: &str, time: f64) -> Result<f64, InputError> {
+        Ok(self.row_at(time)?[self.table.columns.multiplier(self.signal(name)?)])
+    }
+
+    pub(crate) fn signal(&self, name: &str) -> Result<usize, InputError> {
+        position("state, control or path constraint", name, &self.signals)
+    }
+
+    pub(crate) fn column(&self, column: usize) -> Vec<f64> {
+        self.table.distinct_rows().map(|row| row[column]).collect()
+    }
+
+    pub(crate) fn length(&self) -> f64 {
+        self.final_time() - self.initial_time()
+    }
+
+    /// Whether `time` is in the phase, give or take the accuracy of a time that was solved for.
+    pub(crate) fn holds(&self, time: f64) -> bool {
+        let (start, end) = (self.initial_time(), self.final_time());
+        let slack = 1e-9 * (end - start).abs() + 8.0 * f64::EPSILON * start.abs().max(end.abs());
+        (start - slack..=end + slack).contains(&time)
+    }
+
+    /// A whole row of the table at any time, with the controls within their bounds.
+    pub(crate) fn row_at(&self, time: f64) -> Result<Vec<f64>, InputError> {
+        if !self.holds(time) {
+            return Err(outside(time, self.initial_time(), self.final_time()));
+        }
+        let (interval, tau) = self.table.locate(time);
+        let mut row = vec![0.0; self.table.columns.width()];
+        self.table.sample(interval, tau, &mut Vec::new(), &mut row);
+        let controls = row[self.table.columns.control_values()].iter_mut().zip(self.controls());
+        for ((value, control), regime) in controls.zip(self.mesh.regimes(interval)) {
+            *value = regime.narrow(control.bounds).clamp(*value);
+        }
+        Ok(row)
+    }
+}
+
+fn position(sort: &str, name: &str, among: &[Quantity]) -> Result<usize, InputError> {
+    let known = among.iter().map(|quantity| &quantity.name);
+    let index = known.clone().position(|known| known == name);
+    index.ok_or_else(|| InputError::unknown_name(sort, name, known))
+}
+
+pub(super) fn outside(time: f64, start: f64, end: f64) -> InputError {
+    let found = format!("{time} is outside the solution");
+    let remedy = format!("ask for a time within a phase, from {start} to {end}");
+    InputError::new(InputErrorKind::OutOfRange, "time", found, remedy)
+}
+
+impl fmt::Debug for PhaseSolution {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PhaseSolution")
+            .field("name", &self.name)
+            .field("time", &(self.initial_time()..=self.final_time()))
+            .field("points", &self.mesh.total_points())
+            .field("final_state", &self.final_state())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,142 @@
+//! How a solve ended, and the evidence that comes with a solution.
+
+use std::fmt;
+
+/// How a solve ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// The answer met all that was asked.
+    Solved,
+    /// IPOPT converged, but refinement could not bring the error estimate within the tolerance.
+    ToleranceMissed,
+    /// The limit on iterations was reached.
+    IterationLimit,
+    /// The limit on time was reached.
+    TimeLimit,
+    /// The callback asked to stop.
+    Cancelled,
+    /// No trajectory near the guess meets the constraints.
+    Infeasible,
+    /// The iterates grew without limit, as they do when the cost has no bound.
+    Diverged,
+    /// The first-order conditions hold, but a nearby trajectory has a better cost.
+    Saddle,
+    /// The model gave NaN or infinity where the solver could not step back.
+    NotFinite,
+    /// A phase shrank to zero length.
+    CollapsedPhase,
+    /// IPOPT could make no more progress.
+    Stalled,
+}
+
+impl Status {
+    /// The name used in files, such as `solved` or `iteration_limit`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Solved => "solved",
+            Self::ToleranceMissed => "tolerance_missed",
+            Self::IterationLimit => "iteration_limit",
+            Self::TimeLimit => "time_limit",
+            Self::Cancelled => "cancelled",
+            Self::Infeasible => "infeasible",
+            Self::Diverged => "diverged",
+            Self::Saddle => "saddle",
+            Self::NotFinite => "not_finite",
+            Self::CollapsedPhase => "collapsed_phase",
+            Self::Stalled => "stalled",
+        }
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// Estimates of the relative distance from the continuous problem's answer.
+///
+/// They come from the residuals between the Gauss points, which collocation does not force to
+/// zero. A part is infinite where the model could not be evaluated.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The largest error of any state, relative to that state's largest magnitude.
+    pub state: f64,
+    /// The largest error of any costate, relative to that costate's largest magnitude.
+    pub costate: f64,
+    /// The error of the cost, relative to the cost.
+    pub cost: f64,
+    /// The largest violation of a bound or constraint, relative to the limited quantity's
+    /// largest magnitude.
+    pub constraint: f64,
+}
+
+impl Estimate {
+    /// The largest part, which is what the tolerance bounds.
+    pub fn overall(&self) -> f64 {
+        self.state.max(self.costate).max(self.cost).max(self.constraint)
+    }
+}
+
+/// One solve on one mesh.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct MeshRecord {
+    /// The number of intervals, over all phases.
+    pub intervals: usize,
+    /// The number of Gauss points, over all phases.
+    pub points: usize,
+    /// IPOPT's iterations on this mesh.
+    pub iterations: usize,
+    /// The cost reached.
+    pub cost: f64,
+    /// The overall error estimate.
+    pub estimate: f64,
+    /// The time spent on this mesh.
+    pub seconds: f64,
+    /// How IPOPT ended on this mesh. `Solved` says nothing of the estimate here.
+    pub status: Status,
+}
+
+/// What a control, state or path constraint does on an arc.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ArcKind {
+    /// Strictly within its limits.
+    Interior,
+    /// On its lower limit.
+    Lower,
+    /// On its upper limit.
+    Upper,
+    /// Held by an equality.
+    Fixed,
+    /// A control within its limits that the Hamiltonian does not determine. Its values are poorly
+    /// determined; trust the states and the cost.
+    Singular,
+}
+
+impl fmt::Display for ArcKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Interior => "interior",
+            Self::Lower => "lower",
+            Self::Upper => "upper",
+            Self::Fixed => "fixed",
+            Self::Singular => "singular",
+        })
+    }
+}
+
+/// A stretch of time on which a control, state or path constraint does one thing.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct ArcSpan {
+    /// What it does.
+    pub kind: ArcKind,
+    /// When that begins.
+    pub start: f64,
+    /// When that ends.
+    pub end: f64,
+}

@@ -1,0 +1,148 @@
+//! Refines the mesh until the error estimate meets a tolerance.
+
+use std::collections::HashSet;
+
+use super::Run;
+use super::attempt::{Attempt, Start};
+use super::refine::{Memory, Refiner};
+use super::{capacity, switches};
+use crate::InputError;
+use crate::mesh::Mesh;
+use crate::solution::Status;
+use crate::transcription::StateGuess;
+
+/// Refinement aims no lower than this, which is about where rounding takes over.
+const ROUNDING: f64 = 1e-13;
+/// Below this error, a few meshes with no gain mean that rounding has taken over.
+const NEAR_ROUNDING: f64 = 1e-10;
+/// Junctions are not read from a solution with a larger error.
+const LEGIBLE: f64 = 2.0;
+/// After this many refuted arc structures, a phase is left to plain refinement.
+const MOST_REFUTED: usize = 4;
+
+#[derive(Clone, Copy)]
+pub(super) struct Goal {
+    pub tolerance: f64,
+    pub points: usize,
+    pub meshes: usize,
+}
+
+/// What refinement carries from one mesh of a phase to the next.
+struct Track {
+    memory: Memory,
+    /// The mesh as it was planned, before the solver moved its switches.
+    planned: Mesh,
+    refuted: usize,
+}
+
+impl Run<'_, '_> {
+    /// Gives a solution within the tolerance, or else the best one with the reason.
+    pub fn adapt(&mut self, mut current: Attempt, goal: Goal) -> Result<Attempt, InputError> {
+        let phases = current.solution().phases.iter();
+        let track =
+            |mesh: &Mesh| Track { memory: Memory::default(), planned: mesh.clone(), refuted: 0 };
+        let mut tracks: Vec<Track> = phases.map(|phase| track(&phase.mesh)).collect();
+        let mut visited = HashSet::from([Mesh::fingerprint(&planned(&tracks))]);
+        let (mut best, mut idle): (Option<Attempt>, usize) = (None, 0);
+        let target = goal.tolerance.max(ROUNDING);
+        let (status, obstacle) = loop {
+            if current.error() <= goal.tolerance {
+                return Ok(current);
+            }
+            let missed = |obstacle: String| (Status::ToleranceMissed, obstacle);
+            if current.error() <= target || idle >= 3 {
+                break missed("rounding allows no better; ask for a larger `tolerance`".into());
+            }
+            if visited.len() >= goal.meshes {
+                break missed(format!(
+                    "the budget of {} meshes is spent; raise `mesh.max_meshes`",
+                    goal.meshes
+                ));
+            }
+            self.plan(&current, &mut tracks, target);
+            let meshes = planned(&tracks);
+            let points: usize = meshes.iter().map(Mesh::total_points).sum();
+            if points > goal.points {
+                break missed(format!(
+                    "the next mesh has {points} points; raise `mesh.max_points` from {}",
+                    goal.points
+                ));
+            }
+            if let Err(error) = capacity::check_meshes(&self.problem, &meshes, self.settings) {
+                break missed(error.to_string());
+            }
+            if !visited.insert(Mesh::fingerprint(&meshes)) {
+                break missed("no new mesh would help; check that the model is smooth".into());
+            }
+            let next = self.recover(&current, &mut tracks)?;
+            match next.status() {
+                Status::Solved => {}
+                Status::TimeLimit => {
+                    break (Status::TimeLimit, "the time limit was reached; raise it".into());
+                }
+                // A coarse mesh can hide that there is no solution.
+                Status::Infeasible | Status::Diverged | Status::CollapsedPhase => return Ok(next),
+                status if self.is_final(status) => return Ok(next),
+                _ => break missed(format!("on a finer mesh, {}", next.result)),
+            }
+            let least = best.as_ref().map_or(f64::INFINITY, Attempt::error).min(current.error());
+            idle = if least < NEAR_ROUNDING && next.error() > least / 2.0 { idle + 1 } else { 0 };
+            best = Some(better(best, std::mem::replace(&mut current, next)));
+        };
+        let best = better(best, current);
+        let reason = format!(
+            "the tolerance {:e} was missed, with an estimated error of {:.1e}: {obstacle}",
+            goal.tolerance,
+            best.error()
+        );
+        Ok(best.ending(status, reason))
+    }
+
+    fn plan(&self, current: &Attempt, tracks: &mut [Track], tolerance: f64) {
+        let levels = current.assessments.iter().flat_map(|assessment| &assessment.levels);
+        let worst = levels.copied().fold(0.0, f64::max);
+        let phases = current.solution().phases.iter().zip(&current.assessments);
+        for ((phase, assessment), track) in phases.zip(tracks) {
+            let noise = (10.0 * current.solution().estimate.costate).clamp(tolerance, 0.1);
+            let structure = if phase.mesh.is_structured() {
+                let confirmed =
+                    switches::confirmed(phase, &track.planned, self.problem.sense, noise);
+                track.refuted += usize::from(!confirmed);
+                switches::of_mesh(&if confirmed {
+                    phase.mesh.clone()
+                } else {
+                    phase.mesh.released()
+                })
+            } else if track.refuted < MOST_REFUTED && current.error() < LEGIBLE {
+                switches::propose(phase, &assessment.features.linear)
+            } else {
+                switches::of_mesh(&phase.mesh)
+            };
+            track.planned = Refiner { phase, assessment, tolerance, worst }
+                .next_mesh(structure, &mut track.memory);
+        }
+    }
+
+    /// Solves on the planned meshes, with ever less trust in the last solution.
+    fn recover(&mut self, current: &Attempt, tracks: &mut [Track]) -> Result<Attempt, InputError> {
+        let mut attempt = self.attempt(&planned(tracks), Start::Warm(current.solution()))?;
+        for start in [Start::Primal(current.solution()), Start::Guess(StateGuess::Stated)] {
+            if attempt.status() == Status::Solved || self.is_final(attempt.status()) {
+                break;
+            }
+            for track in tracks.iter_mut().filter(|track| track.planned.is_structured()) {
+                (track.planned, track.refuted) = (track.planned.released(), track.refuted + 1);
+            }
+            attempt = self.attempt(&planned(tracks), start)?;
+        }
+        Ok(attempt)
+    }
+}
+
+fn planned(tracks: &[Track]) -> Vec<Mesh> {
+    tracks.iter().map(|track| track.planned.clone()).collect()
+}
+
+fn better(best: Option<Attempt>, other: Attempt) -> Attempt {
+    best.filter(|best| best.error() < other.error()).unwrap_or(other)
+}

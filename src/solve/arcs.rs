@@ -1,0 +1,325 @@
+//! The arcs of every control, state and path constraint, read from a solution.
+//!
+//! The Gauss points are grouped into runs on a limit or off it. Where two runs meet, there is one
+//! of three kinds of junction:
+//!
+//! - a *switch*, where a control that enters H linearly jumps;
+//! - a *kink*, where the minimiser of H meets a bound or a mixed constraint continuously;
+//! - a *contact* with a constraint on the states alone, where the costates may jump.
+
+use std::ops::Range;
+
+use super::switches;
+use crate::mesh::Regime;
+use crate::problem::Bounds;
+use crate::solution::{ArcKind, ArcSpan, Columns, PhaseSolution};
+use crate::transcription::Instant;
+
+/// A relative slack below this is on the limit, whatever its multiplier.
+const TOUCHING: f64 = 1e-7;
+/// A relative slack above this is off the limit, whatever its multiplier.
+const CLEAR: f64 = 1e-3;
+/// A state constraint bears load where its multiplier is above this share of its mean.
+const BEARING: f64 = 1e-2;
+
+/// Consecutive Gauss points that do the same thing.
+#[derive(Debug, Clone)]
+pub(super) struct Run {
+    pub kind: ArcKind,
+    /// Indices into the phase's Gauss points.
+    pub points: Range<usize>,
+    /// The largest magnitude of the multiplier.
+    pub strength: f64,
+}
+
+/// A Gauss point, with the stretch of time that its weight stands for.
+#[derive(Clone, Copy)]
+pub(super) struct Cell {
+    pub row: usize,
+    pub start: f64,
+    pub end: f64,
+}
+
+/// What the next mesh has to respect.
+#[derive(Default)]
+pub(super) struct Features {
+    /// The controls that enter H linearly.
+    pub linear: Vec<usize>,
+    pub kinks: Vec<f64>,
+    /// The times of the two points on either side of each contact, in order.
+    pub contacts: Vec<[f64; 2]>,
+}
+
+pub(super) struct Reader<'a, 'b> {
+    phase: &'a PhaseSolution,
+    instant: &'a mut Instant<'b>,
+    cells: Vec<Cell>,
+    /// The typical magnitude of each signal.
+    sizes: &'a [f64],
+    /// The cost's scale for each unit of time.
+    cost_rate: f64,
+    row: Vec<f64>,
+    basis: Vec<f64>,
+    features: Features,
+}
+
+impl<'a, 'b> Reader<'a, 'b> {
+    pub fn new(
+        phase: &'a PhaseSolution,
+        instant: &'a mut Instant<'b>,
+        sizes: &'a [f64],
+        cost: f64,
+    ) -> Self {
+        let mut cells = Vec::with_capacity(phase.mesh.total_points());
+        for k in 0..phase.table.intervals() {
+            let [mut start, end] = phase.table.span(k);
+            let h = (end - start) / 2.0;
+            for (row, omega) in phase.table.gauss_rows_of(k).zip(phase.table.scheme(k).weights()) {
+                cells.push(Cell { row, start, end: start + h * omega });
+                start += h * omega;
+            }
+        }
+        let (row, cost_rate) = (vec![0.0; phase.table.columns.width()], cost / phase.length());
+        Self {
+            phase,
+            instant,
+            cells,
+            sizes,
+            cost_rate,
+            row,
+            basis: Vec::new(),
+            features: Features::default(),
+        }
+    }
+
+    /// The arcs of each signal, and the junctions among them.
+    pub fn read(mut self) -> (Vec<Vec<ArcSpan>>, Features) {
+        let arcs = (0..self.phase.signals.len()).map(|signal| self.arcs_of(signal)).collect();
+        self.features.kinks.sort_by(f64::total_cmp);
+        self.features.contacts.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        (arcs, self.features)
+    }
+
+    fn arcs_of(&mut self, signal: usize) -> Vec<ArcSpan> {
+        let (columns, bounds) = (self.phase.table.columns, self.phase.signals[signal].bounds);
+        let control =
+            signal.checked_sub(columns.states).filter(|&control| control < columns.controls);
+        if bounds.is_fixed() {
+            return self.spans([(ArcKind::Fixed, 0.0)]);
+        }
+        if let Some(control) = control.filter(|&control| self.is_linear(control)) {
+            self.features.linear.push(control);
+            return self.linear_arcs(control);
+        }
+        if bounds.is_free() {
+            return self.spans([(ArcKind::Interior, 0.0)]);
+        }
+        let runs = self.runs(signal);
+        if let [Run { kind: ArcKind::Interior, .. }] = runs[..] {
+            return self.spans([(ArcKind::Interior, 0.0)]);
+        }
+        if control.is_none() && !self.is_mixed(signal, &runs) {
+            return self.contact_arcs(signal, &runs);
+        }
+        let junctions =
+            runs.windows(2).map(|pair| (pair[1].kind, self.kink(signal, &pair[0], &pair[1])));
+        let starts: Vec<_> = [(runs[0].kind, 0.0)].into_iter().chain(junctions).collect();
+        self.spans(starts)
+    }
+
+    /// Arcs from their kinds and starting times. The first starts with the phase.
+    fn spans(&self, starts: impl IntoIterator<Item = (ArcKind, f64)>) -> Vec<ArcSpan> {
+        let (first, end) = (self.phase.initial_time(), self.phase.final_time());
+        let mut spans: Vec<ArcSpan> = Vec::new();
+        for (kind, start) in starts {
+            match spans.last_mut() {
+                None => spans.push(ArcSpan { kind, start: first, end }),
+                Some(last) if last.kind == kind => {}
+                Some(last) => {
+                    last.end = start.max(last.start);
+                    let start = last.end;
+                    spans.push(ArcSpan { kind, start, end });
+                }
+            }
+        }
+        spans
+    }
+
+    fn at(&self, point: usize, column: usize) -> f64 {
+        self.phase.table.row(self.cells[point].row)[column]
+    }
+
+    fn multiplier(&self, point: usize, signal: usize) -> f64 {
+        self.at(point, self.phase.table.columns.multiplier(signal)).abs()
+    }
+
+    /// An interior-point solution is never exactly on a limit: a point counts as on it where its
+    /// multiplier is larger than its slack, both scaled.
+    fn runs(&self, signal: usize) -> Vec<Run> {
+        let (Bounds { lower, upper }, size) =
+            (self.phase.signals[signal].bounds, self.sizes[signal]);
+        let mut runs: Vec<Run> = Vec::new();
+        for point in 0..self.cells.len() {
+            let (value, strength) = (
+                self.at(point, self.phase.table.columns.value(signal)),
+                self.multiplier(point, signal),
+            );
+            let (nearest, slack) = match value - lower < upper - value {
+                true => (ArcKind::Lower, (value - lower) / size),
+                false => (ArcKind::Upper, (upper - value) / size),
+            };
+            let reach = (strength * size / self.cost_rate).clamp(TOUCHING, CLEAR);
+            let kind = if slack < reach { nearest } else { ArcKind::Interior };
+            match runs.last_mut().filter(|run| run.kind == kind) {
+                Some(run) => {
+                    (run.points.end, run.strength) = (point + 1, run.strength.max(strength))
+                }
+                None => runs.push(Run { kind, points: point..point + 1, strength }),
+            }
+        }
+        runs
+    }
+
+    fn load(&mut self, time: f64) {
+        let (interval, tau) = self.phase.table.locate(time);
+        self.phase.table.sample(interval, tau, &mut self.basis, &mut self.row);
+        self.instant.restrict(self.phase.mesh.regimes(interval));
+        self.instant.load(&self.row);
+    }
+
+    /// Whether H leaves a control undetermined, wherever the control has any effect.
+    fn is_linear(&mut self, control: usize) -> bool {
+        const SAMPLES: usize = 7;
+        let mut effective = false;
+        for sample in 0..SAMPLES {
+            self.load(self.at((2 * sample + 1) * self.cells.len() / (2 * SAMPLES), Columns::TIME));
+            let minimizer = &mut self.instant.minimizer;
+            minimizer.bounds[control] = Bounds::FREE;
+            if !(minimizer.minimize() && minimizer.flat[control]) {
+                return false;
+            }
+            effective |= minimizer.influence(control) > 0.0;
+        }
+        effective
+    }
+
+    fn is_mixed(&mut self, signal: usize, runs: &[Run]) -> bool {
+        let columns = self.phase.table.columns;
+        let Some(path) = signal.checked_sub(columns.states + columns.controls) else {
+            return false;
+        };
+        runs.iter().filter(|run| run.kind != ArcKind::Interior).take(3).any(|run| {
+            self.load(self.at(run.points.start, Columns::TIME));
+            self.instant.minimizer.differentiate().is_ok() && self.instant.minimizer.is_mixed(path)
+        })
+    }
+
+    fn linear_arcs(&mut self, control: usize) -> Vec<ArcSpan> {
+        let (table, segments) = (&self.phase.table, &self.phase.mesh.segments);
+        if segments[0].regimes[control] != Regime::Free {
+            return self.spans(segments.iter().map(|segment| {
+                (
+                    switches::kind_of(segment.regimes[control]),
+                    table.span(segment.intervals.start)[0],
+                )
+            }));
+        }
+        let signal = table.columns.states + control;
+        let value = |point| self.at(point, table.columns.value(signal));
+        self.spans(switches::locate(
+            &self.runs(signal),
+            &self.cells,
+            self.phase.signals[signal].bounds,
+            value,
+        ))
+    }
+
+    /// Whether the minimiser of H is on a signal's limit at any time.
+    fn is_active(&mut self, signal: usize, kind: ArcKind, time: f64) -> bool {
+        self.load(time);
+        let (columns, bounds) = (self.phase.table.columns, self.phase.signals[signal].bounds);
+        let minimizer = &mut self.instant.minimizer;
+        minimizer.minimize();
+        match (signal - columns.states).checked_sub(columns.controls) {
+            Some(path) => minimizer.path_multiplier(path) != 0.0,
+            None if kind == ArcKind::Lower => {
+                minimizer.controls()[signal - columns.states] == bounds.lower
+            }
+            None => minimizer.controls()[signal - columns.states] == bounds.upper,
+        }
+    }
+
+    /// The time at which the minimiser of H meets a limit, by bisection.
+    fn kink(&mut self, signal: usize, before: &Run, after: &Run) -> f64 {
+        let leaving = before.kind != ArcKind::Interior;
+        let kind = if leaving { before.kind } else { after.kind };
+        // The barrier blurs the runs, so the junction may lie some points away from their meeting.
+        let steps = || (0..usize::BITS).map(|power| (1_usize << power) - 1);
+        let earlier = steps()
+            .take_while(|&step| step < before.points.len())
+            .map(|step| before.points.end - 1 - step);
+        let later = steps()
+            .take_while(|&step| step < after.points.len())
+            .map(|step| after.points.start + step);
+        let mut first_time = |points: Vec<usize>, active: bool| {
+            let times: Vec<f64> =
+                points.into_iter().map(|point| self.at(point, Columns::TIME)).collect();
+            times.into_iter().find(|&time| self.is_active(signal, kind, time) == active)
+        };
+        let bracket =
+            (first_time(earlier.collect(), leaving), first_time(later.collect(), !leaving));
+        let (Some(mut early), Some(mut late)) = bracket else {
+            return self.cells[after.points.start].start;
+        };
+        while late - early > 1e-13 * self.phase.length().max(early.abs()) {
+            let middle = (early + late) / 2.0;
+            *(if self.is_active(signal, kind, middle) == leaving {
+                &mut early
+            } else {
+                &mut late
+            }) = middle;
+        }
+        self.features.kinks.push(late);
+        late
+    }
+
+    /// A state may follow its limit to high order without pressing on it, so an arc begins and
+    /// ends where the multiplier does.
+    fn contact_arcs(&mut self, signal: usize, runs: &[Run]) -> Vec<ArcSpan> {
+        let (count, length) = (self.cells.len(), self.phase.length());
+        let mass = |point: usize| {
+            self.multiplier(point, signal) * (self.cells[point].end - self.cells[point].start)
+        };
+        let mean = (0..count).map(mass).sum::<f64>() / length;
+        let least = (BEARING * mean).max(TOUCHING * self.cost_rate / self.sizes[signal]);
+        let time = |point: usize| self.at(point, Columns::TIME);
+        let (mut starts, mut contacts) = (Vec::new(), Vec::new());
+        let bracket = |point: usize| match point {
+            0 => [self.phase.initial_time(), time(0)],
+            _ if point == count => [time(count - 1), self.phase.final_time()],
+            _ => [time(point - 1), time(point)],
+        };
+        for run in runs {
+            let bears = |point: &usize| {
+                run.kind != ArcKind::Interior
+                    && run.points.contains(point)
+                    && self.multiplier(*point, signal) > least
+            };
+            let changes = (run.points.start..=run.points.end)
+                .filter(|p| bears(p) != bears(&p.wrapping_sub(1)));
+            let changes: Vec<usize> = changes.collect();
+            contacts.extend(changes.iter().map(|&point| bracket(point)));
+            let (first, last) = match changes[..] {
+                [first, .., last] => (first, last),
+                _ => (run.points.start, run.points.end),
+            };
+            let first = if run.points.start == 0 { 0 } else { first };
+            starts.push((run.kind, self.cells[first].start));
+            if run.points.end < count {
+                starts.push((ArcKind::Interior, self.cells[last - 1].end));
+            }
+        }
+        self.features.contacts.extend(contacts);
+        self.spans(starts)
+    }
+}

@@ -1,0 +1,250 @@
+//! One solve on one mesh.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::diagnosis;
+use super::estimate::{Assessment, assess};
+use super::options::Options;
+use super::{Failure, Iteration, Run, capacity};
+use crate::InputError;
+use crate::mesh::Mesh;
+use crate::nlp::{Ending, Iterate, Outcome, Shape, Step};
+use crate::problem::Fault;
+use crate::solution::{MeshRecord, Solution, Status};
+use crate::transcription::{
+    Fixed, Layout, Located, Scaled, Scales, StateGuess, Transcription, guess, restart,
+};
+
+/// Where a solve starts.
+#[derive(Clone, Copy)]
+pub(super) enum Start<'a> {
+    Guess(StateGuess),
+    /// A solution with its multipliers.
+    Warm(&'a Solution),
+    /// A solution's states and controls only.
+    Primal(&'a Solution),
+}
+
+/// The NLP of the last solve, with all that can serve again.
+pub(super) struct Workspace {
+    nlp: Scaled,
+    shape: Shape,
+    last: Iterate,
+    /// Whether IPOPT's last factorisation has already shown the curvature to be positive.
+    convex: bool,
+}
+
+/// What a solve on one mesh gave.
+pub(super) struct Attempt {
+    /// With its status still that of this mesh alone.
+    pub result: Failure,
+    pub assessments: Vec<Assessment>,
+}
+
+impl Attempt {
+    pub fn solution(&self) -> &Solution {
+        &self.result.solution
+    }
+
+    pub fn status(&self) -> Status {
+        self.result.status()
+    }
+
+    pub fn error(&self) -> f64 {
+        self.solution().estimate.overall()
+    }
+
+    /// The same attempt as a failure.
+    pub fn ending(mut self, status: Status, reason: String) -> Self {
+        (self.result.solution.status, self.result.reason) = (status, reason);
+        self
+    }
+}
+
+impl Workspace {
+    /// Whether some direction that keeps the active constraints lowers the cost.
+    pub fn is_saddle(&mut self) -> bool {
+        /// Scaled curvature is of order one; this much of it is only the error of the solve.
+        const NOISE: f64 = 1e-6;
+        !self.convex
+            && self.nlp.descent_directions(&self.shape, &self.last, NOISE).is_some_and(|n| n > 0)
+    }
+}
+
+impl Run<'_, '_> {
+    pub fn attempt(&mut self, meshes: &[Mesh], start: Start) -> Result<Attempt, InputError> {
+        let (began, mut iterations) = (Instant::now(), 0);
+        let (mut workspace, outcome, stop) = loop {
+            let (mut workspace, multipliers) = self.prepare(meshes, start)?;
+            let (outcome, stop) = self.iterate(&mut workspace, multipliers, iterations)?;
+            iterations += outcome.iterations;
+            match workspace.nlp.fault.take() {
+                Some(Located(site, Fault::OutsidePattern { input })) => {
+                    log::debug!("a model took a new branch; starting again with a wider pattern");
+                    self.kept.witnesses.add(site, input);
+                }
+                Some(fault @ Located(_, Fault::Miscount(_))) => {
+                    return Err(fault.explain(&self.problem));
+                }
+                fault => {
+                    workspace.nlp.fault = fault;
+                    break (workspace, outcome, stop);
+                }
+            }
+        };
+        let (status, reason) = self.verdict(&outcome, stop, &mut workspace)?;
+        workspace.nlp.move_to(&outcome.iterate.x);
+        let (multipliers, bounds) = workspace.nlp.unscale_multipliers(&outcome.iterate);
+        let (inner, first_scales) = (&mut workspace.nlp.inner, self.first_scales());
+        let mut solution = inner.extract(&multipliers, bounds, first_scales);
+        let assessments = assess(inner, &mut solution, first_scales);
+        let (status, reason) =
+            diagnosis::collapse(&self.problem, &solution, status).unwrap_or((status, reason));
+        let violations = if status == Status::Solved {
+            Vec::new()
+        } else {
+            diagnosis::violations(inner, first_scales)
+        };
+        solution.status = status;
+        let record = MeshRecord {
+            intervals: meshes.iter().map(Mesh::intervals).sum(),
+            points: solution.points(),
+            iterations,
+            cost: solution.cost,
+            estimate: solution.estimate.overall(),
+            seconds: began.elapsed().as_secs_f64(),
+            status,
+        };
+        log::info!(
+            "mesh {}: {} points, {iterations} iterations, cost {:.12e}, estimate {:.1e}, {status}",
+            self.history.len(),
+            record.points,
+            record.cost,
+            record.estimate,
+        );
+        let work = outcome.work;
+        log::debug!(
+            "{} factorisations, {} stages condensed, largest front {}",
+            work.factorizations,
+            work.condensed_stages,
+            work.largest_front,
+        );
+        self.history.push(record);
+        workspace.last = outcome.iterate;
+        self.kept.workspace = Some(workspace);
+        Ok(Attempt { result: Failure { solution, reason, violations }, assessments })
+    }
+
+    /// The NLP at its starting point, and the multipliers of a warm start.
+    fn prepare(
+        &mut self,
+        meshes: &[Mesh],
+        start: Start,
+    ) -> Result<(Workspace, Option<Vec<f64>>), InputError> {
+        if let Some(reused) = self.reuse(meshes, start) {
+            return Ok(reused);
+        }
+        capacity::check_meshes(&self.problem, meshes, self.settings)?;
+        let layout = Layout::new(&self.problem, meshes.to_vec());
+        let first = self.first_scales();
+        let (variables, multipliers, scales) = match start {
+            Start::Guess(source) => (guess(&self.problem, &layout, source)?, None, first.clone()),
+            Start::Warm(solution) | Start::Primal(solution) => {
+                let (variables, multipliers) = restart(&self.problem, &layout, solution);
+                let trusted = matches!(start, Start::Warm(_)) && solution.estimate.overall() < 0.1;
+                let scales = if trusted {
+                    first.revised(solution).with_overrides(&self.problem)
+                } else {
+                    first.clone()
+                };
+                (variables, matches!(start, Start::Warm(_)).then_some(multipliers), scales)
+            }
+        };
+        let (problem, points) = (Arc::clone(&self.problem), layout.points());
+        let mut inner = Transcription::new(
+            problem,
+            layout,
+            variables,
+            &scales,
+            &self.kept.witnesses,
+            Fixed::Skipped,
+        );
+        inner.set_threads(self.kept.threads.clone());
+        let scales = if self.settings.scaling { scales } else { Scales::unit(&self.problem) };
+        let mut nlp = Scaled::new(inner, &scales, Options(self.settings).tolerance());
+        let entries = nlp.entries();
+        capacity::check_entries(points, entries.iter().sum(), self.settings)?;
+        let shape = nlp.shape(entries);
+        Ok((Workspace { nlp, shape, last: Iterate::default(), convex: false }, multipliers))
+    }
+
+    /// Sets the last NLP to a changed problem, if that has the same layout. Either way, the last
+    /// NLP is no longer kept, so its memory is free before the next is built.
+    fn reuse(&mut self, meshes: &[Mesh], start: Start) -> Option<(Workspace, Option<Vec<f64>>)> {
+        let mut workspace = self.kept.workspace.take().filter(|_| self.history.is_empty())?;
+        let Start::Warm(solution) = start else { return None };
+        let layout = Layout::new(&self.problem, meshes.to_vec());
+        let (variables, multipliers) = restart(&self.problem, &layout, solution);
+        let fits = workspace.nlp.inner.rebind(Arc::clone(&self.problem), layout, variables)
+            && workspace.nlp.fill_bounds(&mut workspace.shape);
+        fits.then_some((workspace, Some(multipliers)))
+    }
+
+    /// Runs IPOPT. Also gives the reason, if it was stopped from here.
+    fn iterate(
+        &mut self,
+        workspace: &mut Workspace,
+        multipliers: Option<Vec<f64>>,
+        spent_here: usize,
+    ) -> Result<(Outcome, Option<Status>), InputError> {
+        let Workspace { nlp, shape, convex, .. } = workspace;
+        let options = Options(self.settings);
+        let (start, barrier) = match multipliers {
+            Some(multipliers) => {
+                let (start, barrier) =
+                    nlp.primal_dual(shape, &multipliers, options.tolerance() / 10.0);
+                (start, Some(barrier))
+            }
+            None => (nlp.primal(), None),
+        };
+        let list = options.list(barrier, self.iterations() + spent_here);
+        let (mesh, points, cost_unit) =
+            (self.history.len(), nlp.inner.layout.points(), nlp.cost_unit());
+        let (callback, clock, mut stop) = (&mut self.callback, &self.clock, None);
+        let mut observer = |step: &Step| {
+            let iteration = Iteration::new(step, mesh, points, cost_unit);
+            log::debug!("{iteration}");
+            *convex =
+                step.iteration > 0 && step.regularization == 0.0 && !options.approximates_hessian();
+            if callback.as_mut().is_some_and(|callback| callback(&iteration).is_break()) {
+                stop = Some(Status::Cancelled);
+            } else if clock.is_up() {
+                stop = Some(Status::TimeLimit);
+            }
+            if stop.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        let outcome = self.kept.ipopt.solve(shape, nlp, start, &list, &mut observer)?;
+        Ok((outcome, stop))
+    }
+
+    fn verdict(
+        &self,
+        outcome: &Outcome,
+        stop: Option<Status>,
+        workspace: &mut Workspace,
+    ) -> Result<(Status, String), InputError> {
+        let fault = workspace.nlp.fault.take().map(|fault| fault.explain(&self.problem));
+        let accepted = Options(self.settings).accepts_less();
+        match (&outcome.ending, fault) {
+            (Ending::Acceptable, _) if accepted => Ok((Status::Solved, String::new())),
+            (Ending::NotFinite, Some(fault))
+                if outcome.iterations == 0 && self.history.is_empty() =>
+            {
+                Err(fault)
+            }
+            (ending, fault) => Ok(diagnosis::explain(ending, stop, fault)),
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! Why a solve on one mesh failed, in the user's terms.
+
+use std::collections::HashSet;
+
+use super::Violation;
+use crate::InputError;
+use crate::nlp::Ending;
+use crate::problem::Checked;
+use crate::solution::{Solution, Status};
+use crate::transcription::{MeaningKind, Scales, Transcription, row_bounds};
+
+const MOST_VIOLATIONS: usize = 5;
+
+/// `stop` is why the driver stopped IPOPT, and `fault` the last evaluation that failed.
+pub(super) fn explain(
+    ending: &Ending,
+    stop: Option<Status>,
+    fault: Option<InputError>,
+) -> (Status, String) {
+    let (status, reason) = match ending {
+        Ending::Converged => return (Status::Solved, String::new()),
+        Ending::Stopped if stop != Some(Status::TimeLimit) => (Status::Cancelled, "the callback cancelled the solve".into()),
+        Ending::Stopped | Ending::TimeLimit => {
+            (Status::TimeLimit, "the time limit was reached; raise it, or solve again from this iterate".into())
+        }
+        Ending::IterationLimit => (
+            Status::IterationLimit,
+            "the iteration limit was reached; raise IPOPT's `max_iter`, or give a better guess".into(),
+        ),
+        Ending::Infeasible => (
+            Status::Infeasible,
+            "no trajectory near the guess meets the constraints; loosen them, or give another guess".into(),
+        ),
+        Ending::TooFewDegreesOfFreedom => (
+            Status::Infeasible,
+            "there are more equality constraints than free variables; free an end value or a time, or drop a constraint".into(),
+        ),
+        Ending::Diverged => (
+            Status::Diverged,
+            "the iterates diverged, so the cost seems to be unbounded and to have no optimum; \
+             bound the controls or the states, or check the sign of the cost"
+                .into(),
+        ),
+        Ending::NotFinite => (Status::NotFinite, "the model is not finite at an iterate".into()),
+        Ending::Acceptable => (
+            Status::Stalled,
+            "IPOPT came near its `tol` but could not reach it; loosen `tol`, or set `acceptable_tol`".into(),
+        ),
+        Ending::Stalled(why) => (
+            Status::Stalled,
+            format!("IPOPT could make no more progress ({why}); check that the model is smooth, or give a better guess"),
+        ),
+    };
+    match fault.filter(|_| !matches!(status, Status::Cancelled | Status::TimeLimit)) {
+        Some(fault) => (status, format!("{reason}. The last evaluation that failed: {fault}")),
+        None => (status, reason),
+    }
+}
+
+/// A phase that shrank to nothing has no controls or multipliers worth the name.
+pub(super) fn collapse(
+    problem: &Checked,
+    solution: &Solution,
+    status: Status,
+) -> Option<(Status, String)> {
+    const NOTHING: f64 = 1e-7;
+    let (phase, solved) = problem.phases.iter().zip(&solution.phases).find(|(phase, solved)| {
+        let ([start, end], [from, to]) = (phase.times, phase.time_guess);
+        let least =
+            phase.duration.map_or(0.0, |duration| duration.lower).max(end.lower - start.upper);
+        status == Status::Solved && least <= 0.0 && solved.length() < NOTHING * (to - from)
+    })?;
+    let reason = format!(
+        "phase `{}` shrank to the length {:.1e}; remove it, or give it a least `duration`",
+        phase.name,
+        solved.length()
+    );
+    Some((Status::CollapsedPhase, reason))
+}
+
+/// The most violated constraints at the current point, each at its worst time.
+pub(super) fn violations(transcription: &mut Transcription, scales: &Scales) -> Vec<Violation> {
+    const NEGLIGIBLE: f64 = 1e-9;
+    if transcription.evaluate_values().is_err() {
+        return Vec::new();
+    }
+    let mut values = vec![0.0; transcription.layout.rows];
+    transcription.emit_rows(&mut values);
+    let (layout, mut index, mut violated) = (&transcription.layout, 0, Vec::new());
+    layout.each_row(|row| {
+        let amount = row_bounds(&transcription.problem, layout, row).violation(values[index]);
+        if amount > NEGLIGIBLE * scales.row(row) {
+            violated.push((amount / scales.row(row), amount, row));
+        }
+        index += 1;
+    });
+    violated.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let (namer, mut seen) = (transcription.namer(), HashSet::new());
+    let named = violated
+        .into_iter()
+        .map(|(_, amount, row)| Violation { constraint: namer.row(row), amount });
+    let is_new = |violation: &Violation| {
+        let meaning = &violation.constraint;
+        seen.insert((
+            meaning.owner.clone(),
+            meaning.name.clone(),
+            meaning.kind == MeaningKind::Smoothing,
+        ))
+    };
+    named.filter(is_new).take(MOST_VIOLATIONS).collect()
+}

@@ -1,0 +1,358 @@
+//! The error of a solution, from its residuals between the Gauss points.
+//!
+//! Collocation makes the state and adjoint equations hold at an interval's N Gauss points. They are
+//! tested here at the N + 1 points of the next Gauss rule, which interlace them, and at both ends,
+//! with the control that minimises H there:
+//!
+//! ```text
+//! r_x = h f(x, u*) − dx/dτ        r_λ = −h ∂(H + μᵀg)/∂x − dλ/dτ
+//! ```
+//!
+//! The partial sums of ωⱼ rⱼ are the error within the interval. The whole sum is what the interval
+//! hands on to its neighbours, and these add up over the mesh. To first order, the cost's error is
+//! the difference between the two rules' integrals of H, plus the barrier's gap.
+
+use std::collections::HashMap;
+
+use super::arcs::{Features, Reader};
+use crate::gauss::{Scheme, Support};
+use crate::problem::{CheckedPhase, Differentiator};
+use crate::solution::{Columns, Estimate, PhaseSolution, Solution};
+use crate::transcription::{Instant, Scales, Transcription};
+
+/// A normalised switching function of this size moves a linear control all the way to its bound.
+/// A smaller one moves it in proportion, so that rounding at a switch does not count as a jump.
+const FULL_PULL: f64 = 1e-2;
+/// A cost counts as at least this share of the cost's scale.
+const LEAST_COST: f64 = 1e-2;
+/// Test points are tabulated up to this degree.
+const TABULATED: usize = 64;
+
+/// What refinement needs to know of one phase.
+pub(super) struct Assessment {
+    pub features: Features,
+    /// For each interval, the tolerance that the whole mesh would meet if all were like it.
+    pub levels: Vec<f64>,
+    /// The typical magnitude of each state, then of each costate.
+    pub sizes: Vec<f64>,
+}
+
+/// The errors of one interval, all relative.
+#[derive(Clone, Copy, Default)]
+struct Errors {
+    local: Estimate,
+    handed_on: f64,
+}
+
+/// Fills in a solution's arcs and estimates.
+pub(super) fn assess(
+    transcription: &Transcription,
+    solution: &mut Solution,
+    first_scales: &Scales,
+) -> Vec<Assessment> {
+    let scales = first_scales.revised(solution);
+    let cost_size = solution.cost.abs().max(LEAST_COST * scales.cost);
+    let intervals =
+        solution.phases.iter().map(|phase| phase.mesh.intervals()).sum::<usize>() as f64;
+    let (mut whole, mut handed_on, mut assessments) = (Estimate::default(), 0.0, Vec::new());
+    for index in 0..solution.phases.len() {
+        let mut instant = Instant::new(transcription, solution, index, &scales);
+        let (phase, own) = (&mut solution.phases[index], &scales.phases[index]);
+        let magnitudes = phase.table.magnitudes();
+        let paths = magnitudes[phase.table.columns.path_values()].iter().zip(&own.paths);
+        let paths = paths.map(|(magnitude, scale)| magnitude.max(0.1 * scale));
+        let signal_sizes: Vec<f64> =
+            own.states.iter().chain(&own.controls).copied().chain(paths).collect();
+        let (arcs, features) = Reader::new(phase, &mut instant, &signal_sizes, scales.cost).read();
+        phase.arcs = arcs;
+
+        let sizes = [&own.states[..], &instant.costate_scales].concat();
+        let model = &transcription.problem.phases[index];
+        let errors = Tester::new(model, phase, instant, &sizes, &signal_sizes, cost_size)
+            .run(&features.contacts);
+        let mut levels = Vec::with_capacity(errors.len());
+        for (estimate, Errors { local, handed_on: part }) in phase.estimates.iter_mut().zip(errors)
+        {
+            *estimate =
+                Estimate { state: local.state + part, costate: local.costate + part, ..local };
+            let shared = intervals * local.cost.max(2.0 * part);
+            levels.push(shared.max(2.0 * local.state.max(local.costate)).max(local.constraint));
+            whole.state = whole.state.max(local.state);
+            whole.costate = whole.costate.max(local.costate);
+            whole.constraint = whole.constraint.max(local.constraint);
+            whole.cost += local.cost;
+            handed_on += part;
+        }
+        assessments.push(Assessment { features, levels, sizes });
+    }
+    let constraint = whole.constraint.max(end_violation(solution, &scales));
+    solution.estimate = Estimate {
+        state: whole.state + handed_on,
+        costate: whole.costate + handed_on,
+        constraint,
+        ..whole
+    };
+    assessments
+}
+
+/// The largest scaled violation of an integral, boundary or link constraint.
+fn end_violation(solution: &Solution, scales: &Scales) -> f64 {
+    let phases = solution.phases.iter().zip(&scales.phases).zip(&scales.ends);
+    let phases = phases.flat_map(|((phase, own), ends)| {
+        phase.constraints.iter().zip(own.integrals.iter().chain(ends))
+    });
+    let links = solution.links.iter().zip(&scales.ends[solution.phases.len()..]);
+    let readings =
+        phases.chain(links.flat_map(|(link, scales)| link.constraints.iter().zip(scales)));
+    readings.fold(0.0, |most, (reading, scale)| {
+        most.max(reading.quantity.bounds.violation(reading.value) / scale)
+    })
+}
+
+/// The Lagrange bases at one test point.
+#[derive(Default)]
+struct Probe {
+    tau: f64,
+    /// The quadrature weight, or zero at an end.
+    weight: f64,
+    /// For the states, the costates, the controls and the multipliers.
+    values: [Vec<f64>; 4],
+    /// For the states and the costates.
+    slopes: [Vec<f64>; 2],
+}
+
+const SUPPORTS: [Support; 4] =
+    [Support::WithStart, Support::WithEnd, Support::WithBothEnds, Support::Gauss];
+
+impl Probe {
+    /// Makes this the `index`th test point: the start, the finer rule's points, then the end.
+    fn place(&mut self, scheme: &Scheme, finer: &Scheme, index: usize) {
+        (self.tau, self.weight) = match index.checked_sub(1) {
+            None => (-1.0, 0.0),
+            Some(j) if j == finer.points().len() => (1.0, 0.0),
+            Some(j) => (finer.points()[j], finer.weights()[j]),
+        };
+        self.values
+            .iter_mut()
+            .zip(SUPPORTS)
+            .for_each(|(out, support)| scheme.basis(support, self.tau, out));
+        self.slopes
+            .iter_mut()
+            .zip(SUPPORTS)
+            .for_each(|(out, support)| scheme.basis_derivative(support, self.tau, out));
+    }
+}
+
+struct Tester<'a> {
+    model: &'a CheckedPhase,
+    phase: &'a PhaseSolution,
+    instant: Instant<'a>,
+    work: Differentiator,
+    state_inputs: Vec<usize>,
+    sizes: &'a [f64],
+    signal_sizes: &'a [f64],
+    cost_size: f64,
+    row: Vec<f64>,
+    /// These three hold the states, then the costates.
+    residuals: Vec<f64>,
+    sums: Vec<f64>,
+    peaks: Vec<f64>,
+    violation: f64,
+    hamiltonian: f64,
+}
+
+impl<'a> Tester<'a> {
+    fn new(
+        model: &'a CheckedPhase,
+        phase: &'a PhaseSolution,
+        instant: Instant<'a>,
+        sizes: &'a [f64],
+        signal_sizes: &'a [f64],
+        cost_size: f64,
+    ) -> Self {
+        let zeros = vec![0.0; sizes.len()];
+        Self {
+            model,
+            phase,
+            instant,
+            work: Differentiator::new(&model.point_map),
+            state_inputs: model.sizes.state_inputs().collect(),
+            sizes,
+            signal_sizes,
+            cost_size,
+            row: vec![0.0; phase.table.columns.width()],
+            residuals: zeros.clone(),
+            sums: zeros.clone(),
+            peaks: zeros,
+            violation: 0.0,
+            hamiltonian: 0.0,
+        }
+    }
+
+    fn run(mut self, contacts: &[[f64; 2]]) -> Vec<Errors> {
+        let phase = self.phase;
+        let mut tables: HashMap<usize, Vec<Probe>> = HashMap::new();
+        let each = phase.mesh.points.iter().enumerate().map(|(k, &points)| {
+            self.begin(k);
+            let (scheme, mut valid) = (phase.table.scheme(k), true);
+            if points <= TABULATED {
+                let probes = tables.entry(points).or_insert_with(|| {
+                    let (finer, mut probes) = (Scheme::shared(points + 1), Vec::new());
+                    probes.resize_with(points + 3, Probe::default);
+                    probes
+                        .iter_mut()
+                        .enumerate()
+                        .for_each(|(index, probe)| probe.place(scheme, &finer, index));
+                    probes
+                });
+                probes.iter().for_each(|probe| valid &= self.test(k, probe));
+            } else {
+                let (finer, mut probe) = (Scheme::shared(points + 1), Probe::default());
+                for index in 0..points + 3 {
+                    probe.place(scheme, &finer, index);
+                    valid &= self.test(k, &probe);
+                }
+            }
+            self.finish(k, valid, touches(contacts, phase.table.span(k)))
+        });
+        each.collect()
+    }
+
+    fn begin(&mut self, interval: usize) {
+        self.instant.restrict(self.phase.mesh.regimes(interval));
+        self.sums.fill(0.0);
+        self.peaks.fill(0.0);
+        (self.violation, self.hamiltonian) = (0.0, 0.0);
+    }
+
+    /// Adds one test point. Returns false if the model fails between the Gauss points.
+    fn test(&mut self, k: usize, probe: &Probe) -> bool {
+        let (table, columns) = (&self.phase.table, self.phase.table.columns);
+        let [start, end] = table.span(k);
+        let h = (end - start) / 2.0;
+        self.row[Columns::TIME] = start + h * (probe.tau + 1.0);
+        let multipliers = columns.multiplier(0)..columns.costates().start;
+        let ranges =
+            [columns.state_values(), columns.costates(), columns.control_values(), multipliers];
+        for ((range, support), basis) in ranges.iter().zip(SUPPORTS).zip(&probe.values) {
+            table.combine((k, support), basis, range.clone(), &mut self.row[range.clone()]);
+        }
+        for (part, out) in self.residuals.chunks_exact_mut(columns.states).enumerate() {
+            table.combine((k, SUPPORTS[part]), &probe.slopes[part], ranges[part].clone(), out);
+        }
+        self.instant.load(&self.row);
+        self.check_limits();
+        if self.subtract_rates(k, h).is_none() {
+            // Many models are singular at an end of the horizon, where collocation never calls them.
+            return probe.weight == 0.0;
+        }
+        // An end stands for the stretch before the first Gauss point, where a switch could hide.
+        let margin = (1.0 + table.scheme(k).points()[0]) / 2.0;
+        for ((residual, sum), peak) in
+            self.residuals.iter().zip(&mut self.sums).zip(&mut self.peaks)
+        {
+            *sum += probe.weight * residual;
+            *peak = peak.max(if probe.weight == 0.0 { margin * residual } else { *sum }.abs());
+        }
+        self.hamiltonian += probe.weight * self.instant.minimizer.hamiltonian();
+        true
+    }
+
+    /// The states' bounds, and the path constraints with the control that the solution reports.
+    fn check_limits(&mut self) {
+        let (columns, minimizer) = (self.phase.table.columns, &mut self.instant.minimizer);
+        let mut check = |signal: usize, value: f64| {
+            let excess =
+                self.phase.signals[signal].bounds.violation(value) / self.signal_sizes[signal];
+            self.violation = self.violation.max(excess);
+        };
+        self.row[columns.state_values()]
+            .iter()
+            .enumerate()
+            .for_each(|(state, &value)| check(state, value));
+        minimizer.clamp();
+        if columns.paths > 0 && minimizer.evaluate().is_ok() {
+            let values = &minimizer.values[self.model.sizes.path_outputs()];
+            (columns.states + columns.controls..)
+                .zip(values)
+                .for_each(|(signal, &value)| check(signal, value));
+        }
+    }
+
+    /// Turns the polynomials' slopes in `residuals` into the residuals.
+    fn subtract_rates(&mut self, k: usize, h: f64) -> Option<()> {
+        let (columns, instant) = (self.phase.table.columns, &mut self.instant);
+        instant.minimizer.minimize();
+        for (control, regime) in self.phase.mesh.regimes(k).iter().enumerate() {
+            let bounds = self.model.controls[control].bounds;
+            if instant.minimizer.flat[control] || regime.narrow(bounds) != bounds {
+                let ((limit, pull), size) =
+                    (instant.favoured(control), self.signal_sizes[columns.states + control]);
+                let value = &mut instant.minimizer.controls()[control];
+                *value +=
+                    (limit - *value).clamp(-2.0 * size, 2.0 * size) * (pull / FULL_PULL).min(1.0);
+            }
+        }
+        let minimizer = &mut instant.minimizer;
+        minimizer.evaluate().ok()?;
+        let (states, costates) = self.residuals.split_at_mut(columns.states);
+        states.iter_mut().zip(&minimizer.values).for_each(|(slope, rate)| *slope -= h * rate);
+        let densities = &self.row[columns.multipliers_of(columns.state_values())];
+        costates.iter_mut().zip(densities).for_each(|(slope, density)| *slope += h * density);
+        let add = |output: usize, state: usize, derivative: f64| {
+            costates[state] += h * minimizer.weights[output] * derivative
+        };
+        self.work.first_order(&self.model.point_map, &minimizer.input, &self.state_inputs, add).ok()
+    }
+
+    fn finish(&self, k: usize, valid: bool, in_contact: bool) -> Errors {
+        let (table, columns) = (&self.phase.table, self.phase.table.columns);
+        let [start, end] = table.span(k);
+        let (mut hamiltonian, mut gap) = (0.0, 0.0);
+        for (row, omega) in
+            table.gauss_rows_of(k).map(|row| table.row(row)).zip(table.scheme(k).weights())
+        {
+            hamiltonian += omega * row[columns.hamiltonian()];
+            for (signal, quantity) in
+                self.phase.signals.iter().enumerate().filter(|(_, q)| !q.bounds.is_free())
+            {
+                let value = row[columns.value(signal)];
+                let slack = (value - quantity.bounds.lower).min(quantity.bounds.upper - value);
+                gap += omega * (row[columns.multiplier(signal)] * slack).abs();
+            }
+        }
+        let cost = ((self.hamiltonian - hamiltonian).abs() + gap) * (end - start).abs()
+            / 2.0
+            / self.cost_size;
+        let relative = |values: &[f64], part: usize| {
+            let pairs =
+                values.iter().zip(self.sizes).skip(part * columns.states).take(columns.states);
+            pairs.fold(0.0_f64, |most, (value, size)| most.max(value.abs() / size))
+        };
+        // A costate may jump at a contact, which no polynomial follows. What that does to the rest
+        // of the solution is of second order in the length of the interval.
+        let weight = if in_contact { self.phase.mesh.share(k).powi(2) } else { 1.0 };
+        let (state, costate) = (relative(&self.peaks, 0), weight * relative(&self.peaks, 1));
+        let handed_on = relative(&self.sums, 0).max(weight * relative(&self.sums, 1));
+        if valid && (cost + self.sums.iter().sum::<f64>()).is_finite() {
+            Errors {
+                local: Estimate { state, costate, cost, constraint: self.violation },
+                handed_on,
+            }
+        } else {
+            let unknown = f64::INFINITY;
+            let local = Estimate {
+                state: unknown,
+                costate: unknown,
+                cost: unknown,
+                constraint: self.violation,
+            };
+            Errors { local, handed_on: 0.0 }
+        }
+    }
+}
+
+/// Whether a stretch of time overlaps any contact.
+pub(super) fn touches(contacts: &[[f64; 2]], [start, end]: [f64; 2]) -> bool {
+    contacts.iter().any(|contact| contact[0] < end && contact[1] > start)
+}

@@ -1,0 +1,263 @@
+//! The next mesh of one phase.
+//!
+//! Interval ends go on the switches and kinks first. Then each interval whose error is too large
+//! gets a higher degree if its Legendre coefficients fall fast, and is split if they do not.
+//! Intervals with accuracy to spare are merged or lowered.
+
+use super::estimate::{Assessment, touches};
+use super::spectrum::Spectrum;
+use super::switches::Structure;
+use crate::mesh::{Mesh, Segment};
+use crate::solution::PhaseSolution;
+
+const FEWEST_POINTS: usize = 3;
+/// The degree of a piece cut from an interval that is not smooth.
+const ROUGH_POINTS: usize = 4;
+const MOST_POINTS: usize = 16;
+/// Below this decay of the coefficients, more intervals gain more than a higher degree.
+const SMOOTH: f64 = 0.8;
+/// A changed interval aims at this share of the tolerance.
+const AIM: f64 = 0.3;
+/// Merging and lowering keep the dropped coefficients below this share of the tolerance.
+const SPARE: f64 = 0.03;
+/// While errors are large, those far below the worst may only be its echo, and wait.
+const ECHO: f64 = 1e-5;
+/// No interval is made shorter than this share of the phase.
+const SHORTEST: f64 = 1e-11;
+
+#[derive(Debug, Clone, Copy)]
+struct Piece {
+    from: f64,
+    to: f64,
+    points: usize,
+    /// Its error level, or `None` if its ends have moved so far that this is unknown.
+    level: Option<f64>,
+    /// Whether its start is a switch, a kink or the start of the phase.
+    anchored: bool,
+    /// Whether this pass made it coarser.
+    coarsened: bool,
+}
+
+impl Piece {
+    fn span(&self) -> [f64; 2] {
+        [self.from, self.to]
+    }
+
+    fn length(&self) -> f64 {
+        self.to - self.from
+    }
+
+    fn part(&self, from: f64, to: f64, points: usize) -> Self {
+        Self {
+            from,
+            to,
+            points,
+            level: None,
+            anchored: self.anchored && from == self.from,
+            coarsened: false,
+        }
+    }
+}
+
+/// What refinement remembers of a phase, so that it does not undo its own work for ever.
+#[derive(Default)]
+pub(super) struct Memory {
+    /// The intervals of the last mesh that came from coarsening.
+    coarsened: Vec<usize>,
+    /// Those that then proved too coarse.
+    regretted: Vec<([f64; 2], usize)>,
+}
+
+pub(super) struct Refiner<'a> {
+    pub phase: &'a PhaseSolution,
+    pub assessment: &'a Assessment,
+    pub tolerance: f64,
+    /// The largest level of any interval of any phase.
+    pub worst: f64,
+}
+
+impl Refiner<'_> {
+    pub fn next_mesh(&self, structure: Structure, memory: &mut Memory) -> Mesh {
+        let (mesh, levels) = (&self.phase.mesh, &self.assessment.levels);
+        let failed = memory
+            .coarsened
+            .iter()
+            .filter(|&&k| levels.get(k).is_some_and(|&level| level > self.tolerance));
+        memory
+            .regretted
+            .extend(failed.map(|&k| ([mesh.edges[k], mesh.edges[k + 1]], mesh.points[k])));
+
+        let piece = |k: usize| Piece {
+            from: mesh.edges[k],
+            to: mesh.edges[k + 1],
+            points: mesh.points[k],
+            level: Some(levels[k]),
+            anchored: k == 0,
+            coarsened: false,
+        };
+        let mut pieces: Vec<Piece> = (0..mesh.intervals()).map(piece).collect();
+        structure[1..].iter().for_each(|(start, _)| anchor(&mut pieces, *start, 0.0));
+        for &kink in &self.assessment.features.kinks {
+            anchor(&mut pieces, self.fraction(kink), (0.1 * self.tolerance).max(SHORTEST));
+        }
+        let pieces = self.coarsen(pieces, memory);
+        let pieces: Vec<Piece> = pieces.into_iter().flat_map(|piece| self.sharpen(piece)).collect();
+        memory.coarsened = (0..pieces.len()).filter(|&k| pieces[k].coarsened).collect();
+
+        let firsts =
+            structure.iter().map(|(start, _)| pieces.partition_point(|piece| piece.from < *start));
+        let firsts: Vec<usize> = firsts.chain([pieces.len()]).collect();
+        let segments = firsts.windows(2).zip(structure);
+        Mesh {
+            edges: pieces.iter().map(|piece| piece.from).chain([1.0]).collect(),
+            points: pieces.iter().map(|piece| piece.points).collect(),
+            segments: segments
+                .map(|(ends, (_, regimes))| Segment { intervals: ends[0]..ends[1], regimes })
+                .collect(),
+        }
+    }
+
+    fn fraction(&self, time: f64) -> f64 {
+        (time - self.phase.initial_time()) / self.phase.length()
+    }
+
+    fn times(&self, span: [f64; 2]) -> [f64; 2] {
+        span.map(|fraction| self.phase.initial_time() + fraction * self.phase.length())
+    }
+
+    fn spectrum(&self, span: [f64; 2], degree: usize) -> Spectrum {
+        Spectrum::new(self.phase, &self.assessment.sizes, span, degree)
+    }
+
+    /// Raises the degree of a piece, or splits it, if its error is too large.
+    fn sharpen(&self, piece: Piece) -> Vec<Piece> {
+        let due = |&level: &f64| level > self.tolerance && level >= ECHO * self.worst.min(1.0);
+        let Some(level) = piece.level.filter(due) else { return vec![piece] };
+        if let Some(pieces) = self.isolate_contacts(piece) {
+            return pieces;
+        }
+        let points = piece.points as f64;
+        let decay =
+            self.spectrum(piece.span(), piece.points.min(4 * MOST_POINTS)).decay(level / 2.0);
+        let shortfall = (level / (AIM * self.tolerance)).ln();
+        let extra = (shortfall / decay).ceil();
+        // A low degree shows too little of the spectrum to be judged by it.
+        let is_low = piece.points < ROUGH_POINTS;
+        if is_low || (decay > SMOOTH && points + extra <= MOST_POINTS as f64) {
+            let extra = if decay > SMOOTH { extra.min(8.0) as usize } else { 2 };
+            return vec![piece.part(piece.from, piece.to, piece.points + extra)];
+        }
+        if piece.length() < 2.0 * SHORTEST {
+            return vec![piece];
+        }
+        // Halving an interval adds about ln 2 to the decay of an analytic function's coefficients.
+        let needed = (shortfall + decay * points) / (decay + 2.0_f64.ln());
+        let points = match decay > SMOOTH / 2.0 {
+            true => (needed.ceil() as usize)
+                .clamp(ROUGH_POINTS, (piece.points + 4).min(MOST_POINTS - 4)),
+            false => piece.points.min(2 * ROUGH_POINTS),
+        };
+        let middle = (piece.from + piece.to) / 2.0;
+        vec![piece.part(piece.from, middle, points), piece.part(middle, piece.to, points)]
+    }
+
+    /// Cuts a short piece round the contacts in a piece, if it has any.
+    fn isolate_contacts(&self, piece: Piece) -> Option<Vec<Piece>> {
+        let contacts = self.assessment.features.contacts.iter();
+        let inside = contacts.filter(|&&contact| touches(&[contact], self.times(piece.span())));
+        let [from, to] = inside
+            .copied()
+            .reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])?
+            .map(|t| self.fraction(t));
+        let margin = 0.05 * piece.length();
+        let mut cuts = vec![piece.from];
+        cuts.extend(
+            [from, to]
+                .into_iter()
+                .filter(|cut| (piece.from + margin..piece.to - margin).contains(cut)),
+        );
+        if to.min(piece.to) - from.max(piece.from) < margin {
+            cuts.truncate(1);
+            cuts.extend(
+                [from - margin, to + margin]
+                    .into_iter()
+                    .filter(|cut| (piece.from + margin..piece.to - margin).contains(cut)),
+            );
+        }
+        if cuts.len() == 1 || to.min(piece.to) - from.max(piece.from) > 0.7 * piece.length() {
+            cuts = vec![piece.from, (piece.from + piece.to) / 2.0];
+        }
+        cuts.push(piece.to);
+        let part = |cut: &[f64]| {
+            let holds_contact = cut[0] < to && cut[1] > from;
+            piece.part(cut[0], cut[1], if holds_contact { ROUGH_POINTS } else { piece.points })
+        };
+        Some(if margin < SHORTEST { vec![piece] } else { cuts.windows(2).map(part).collect() })
+    }
+
+    fn coarsen(&self, pieces: Vec<Piece>, memory: &Memory) -> Vec<Piece> {
+        let has_spare = |piece: &Piece| {
+            piece.level.is_some_and(|level| level < AIM * self.tolerance)
+                && !touches(&self.assessment.features.contacts, self.times(piece.span()))
+        };
+        // A piece over `span` with fewer than `points` points, if that would do.
+        let cheaper = |first: &Piece, span: [f64; 2], points: usize| {
+            let degree = self
+                .spectrum(span, points.min(MOST_POINTS) + 4)
+                .degree_for(SPARE * self.tolerance)?;
+            let degree = degree.max(FEWEST_POINTS);
+            let is_regretted = |&(old, points): &([f64; 2], usize)| {
+                let overlap = span[1].min(old[1]) - span[0].max(old[0]);
+                overlap > 0.9 * (old[1] - old[0]) && degree <= points + 1
+            };
+            let fits = degree < points
+                && degree <= MOST_POINTS
+                && !memory.regretted.iter().any(is_regretted);
+            fits.then_some(Piece { to: span[1], points: degree, coarsened: true, ..*first })
+        };
+        let mut kept: Vec<Piece> = Vec::with_capacity(pieces.len());
+        for piece in pieces {
+            if !has_spare(&piece) {
+                kept.push(piece);
+                continue;
+            }
+            let piece = cheaper(&piece, piece.span(), piece.points).unwrap_or(piece);
+            let last = kept.last().filter(|last| has_spare(last) && !piece.anchored);
+            match last
+                .and_then(|last| cheaper(last, [last.from, piece.to], last.points + piece.points))
+            {
+                Some(merged) => {
+                    *kept.last_mut().expect("it was merged with the last piece") = merged
+                }
+                None => kept.push(piece),
+            }
+        }
+        kept
+    }
+}
+
+/// Puts an interval end at `at`, by moving a near one or by splitting. Nothing changes if an
+/// anchored end is already within `slack`.
+fn anchor(pieces: &mut Vec<Piece>, at: f64, slack: f64) {
+    /// An end this near, as a share of the interval, is moved.
+    const NEAR: f64 = 0.3;
+    let k = pieces.partition_point(|piece| piece.from <= at).max(1) - 1;
+    let piece = pieces[k];
+    let (edge, distance) =
+        if at - piece.from < piece.to - at { (k, at - piece.from) } else { (k + 1, piece.to - at) };
+    let is_fixed = pieces.get(edge).is_none_or(|piece| piece.anchored);
+    if is_fixed && distance <= slack {
+        return;
+    }
+    if is_fixed || distance > NEAR * piece.length() {
+        pieces[k] = piece.part(piece.from, at, piece.points);
+        pieces.insert(k + 1, Piece { anchored: true, ..piece.part(at, piece.to, piece.points) });
+        return;
+    }
+    (pieces[edge - 1].to, pieces[edge].from, pieces[edge].anchored) = (at, at, true);
+    for piece in &mut pieces[edge - 1..=edge] {
+        // If the misplaced end explains the error, moving it may be all that is needed.
+        piece.level =
+            piece.level.filter(|&level| distance < 5.0 * level || level < distance * distance);
+    }
+}

@@ -1,0 +1,158 @@
+//! The public ways to solve a problem.
+
+use std::ops::ControlFlow;
+use std::sync::{Arc, OnceLock};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use super::{Callback, Clock, Error, Iteration, Kept, Run, first_scales};
+use crate::InputError;
+use crate::nlp::Ipopt;
+use crate::problem::Problem;
+use crate::settings::{Resolved, Settings};
+use crate::solution::{Solution, Status};
+
+impl Problem {
+    /// Solves the problem from its guesses.
+    ///
+    /// `Ok` means that IPOPT converged to a point that is not a saddle and, unless `mesh.refine`
+    /// is off, that the error estimate is within the tolerance. A panic in a model reaches the caller.
+    pub fn solve(&self, settings: &Settings) -> Result<Solution, Error> {
+        Solver::new(settings)?.run(self, None, false)
+    }
+
+    /// Solves the problem from an earlier solution, multipliers included.
+    ///
+    /// That may come from a nearby problem with the same phases, states and controls. The solve
+    /// starts on its mesh, unless the settings give one.
+    pub fn solve_from(&self, earlier: &Solution, settings: &Settings) -> Result<Solution, Error> {
+        Solver::new(settings)?.run(self, Some(earlier), false)
+    }
+}
+
+/// A solver that reports each iteration, and keeps its last solution and workspaces for a re-solve.
+///
+/// ```
+/// # use costate::prelude::*;
+/// # struct Cart;
+/// # impl Model for Cart {
+/// #     fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> { [at.controls()[0]] }
+/// #     fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D { at.controls()[0].powi(2) }
+/// # }
+/// let mut problem = Problem::new(Cart)
+///     .time(0.0, 1.0)
+///     .state(State::new("x").start(1.0).end(0.0))
+///     .control(Control::new("u"));
+/// let mut solver = Solver::new(&Settings::default())?;
+/// solver.solve(&problem)?;
+///
+/// problem.set_start("x", 1.1)?;
+/// let updated = solver.solve_again(&problem)?;
+/// assert!((updated.cost() - 1.21).abs() < 1e-9);
+/// # Ok::<(), costate::Error>(())
+/// ```
+pub struct Solver<'a> {
+    settings: Settings,
+    resolved: Resolved,
+    callback: Option<Box<Callback<'a>>>,
+    kept: Kept,
+    last: Option<Solution>,
+}
+
+impl<'a> Solver<'a> {
+    /// Checks the settings, IPOPT's options among them.
+    pub fn new(settings: &Settings) -> Result<Self, InputError> {
+        let resolved = settings.resolve()?;
+        Ipopt::check(&resolved.ipopt)?;
+        let mut kept = Kept { threads: thread_pool(resolved.threads), ..Kept::default() };
+        kept.ipopt.set_threads(kept.threads.clone());
+        Ok(Self { settings: settings.clone(), resolved, callback: None, kept, last: None })
+    }
+
+    /// Calls `callback` at each iteration. `ControlFlow::Break` cancels the solve, whose error
+    /// then carries the last iterate.
+    #[must_use]
+    pub fn on_iteration(
+        mut self,
+        callback: impl FnMut(&Iteration) -> ControlFlow<()> + Send + 'a,
+    ) -> Self {
+        self.callback = Some(Box::new(callback));
+        self
+    }
+
+    /// Solves as [`Problem::solve`] does.
+    pub fn solve(&mut self, problem: &Problem) -> Result<Solution, Error> {
+        let result = self.run(problem, None, false);
+        self.remember(result)
+    }
+
+    /// Solves as [`Problem::solve_from`] does.
+    pub fn solve_from(&mut self, problem: &Problem, earlier: &Solution) -> Result<Solution, Error> {
+        let result = self.run(problem, Some(earlier), false);
+        self.remember(result)
+    }
+
+    /// Solves a slightly changed problem from this solver's last `Ok` solution, on its mesh, reusing
+    /// patterns, scales and workspaces. With no such solution, it is [`solve`](Self::solve).
+    pub fn solve_again(&mut self, problem: &Problem) -> Result<Solution, Error> {
+        let last = self.last.take();
+        let result = self.run(problem, last.as_ref(), last.is_some());
+        self.last = last;
+        self.remember(result)
+    }
+
+    fn remember(&mut self, result: Result<Solution, Error>) -> Result<Solution, Error> {
+        result.inspect(|solution| self.last = Some(solution.clone()))
+    }
+
+    fn run(
+        &mut self,
+        problem: &Problem,
+        earlier: Option<&Solution>,
+        again: bool,
+    ) -> Result<Solution, Error> {
+        let clock = Clock::start(self.resolved.time_limit);
+        let problem = Arc::new(problem.check()?);
+        let same_shape =
+            self.kept.shape_of.as_ref().is_some_and(|last| last.has_shape_of(&problem));
+        if !(again && same_shape) {
+            (self.kept.workspace, self.kept.witnesses) = Default::default();
+            self.kept.first_scales = Some(first_scales(&problem)?);
+        }
+        self.kept.shape_of = Some(Arc::clone(&problem));
+        let (settings, kept, callback) =
+            (&self.resolved, &mut self.kept, self.callback.as_deref_mut());
+        let mut run = Run { problem, settings, kept, callback, clock, history: Vec::new() };
+        let mut result = run.solve(earlier, again)?.result;
+        let solution = &mut result.solution;
+        (solution.history, solution.seconds) = (run.history, run.clock.seconds());
+        (solution.settings, solution.ipopt_version) = (self.settings.clone(), Ipopt::version());
+        match solution.status {
+            Status::Solved => Ok(result.solution),
+            _ => Err(Error::Failed(Box::new(result))),
+        }
+    }
+}
+
+impl std::fmt::Debug for Solver<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Solver").field("settings", &self.settings).finish_non_exhaustive()
+    }
+}
+
+/// The threads to use, or `None` for only the caller's. With 0, one for each core, shared by all
+/// solves. If the system refuses to start threads, the solve does without.
+pub(crate) fn thread_pool(threads: usize) -> Option<Arc<ThreadPool>> {
+    static SHARED: OnceLock<Option<Arc<ThreadPool>>> = OnceLock::new();
+    let build = |count: usize| {
+        let builder =
+            ThreadPoolBuilder::new().num_threads(count).thread_name(|i| format!("costate-{i}"));
+        (count > 1).then(|| builder.build().ok().map(Arc::new)).flatten()
+    };
+    match threads {
+        0 => SHARED
+            .get_or_init(|| build(std::thread::available_parallelism().map_or(1, usize::from)))
+            .clone(),
+        _ => build(threads),
+    }
+}

@@ -1,0 +1,53 @@
+//! How fast the Legendre coefficients of a solution fall, over any stretch of a phase.
+
+use crate::gauss::{Scheme, legendre};
+use crate::solution::PhaseSolution;
+
+/// For each degree, the largest coefficient of that degree or above, among the states and the
+/// costates, relative to their sizes.
+pub(super) struct Spectrum(Vec<f64>);
+
+impl Spectrum {
+    /// Projects the solution between two fractions of the phase on polynomials up to `degree`.
+    pub fn new(phase: &PhaseSolution, sizes: &[f64], [from, to]: [f64; 2], degree: usize) -> Self {
+        let (table, columns) = (&phase.table, phase.table.columns);
+        let scheme = Scheme::shared(degree + 1);
+        let (mut row, mut basis, mut polynomials) =
+            (vec![0.0; columns.width()], Vec::new(), Vec::new());
+        let mut sums = vec![0.0; (degree + 1) * sizes.len()];
+        for (&tau, omega) in scheme.points().iter().zip(scheme.weights()) {
+            let fraction = from + (to - from) * (tau + 1.0) / 2.0;
+            let (interval, own_tau) =
+                table.locate(phase.initial_time() + fraction * phase.length());
+            table.sample(interval, own_tau, &mut basis, &mut row);
+            legendre(degree, tau, &mut polynomials);
+            for (sums, polynomial) in sums.chunks_exact_mut(sizes.len()).zip(&polynomials) {
+                let values = row[columns.state_values()].iter().chain(&row[columns.costates()]);
+                sums.iter_mut()
+                    .zip(values)
+                    .for_each(|(sum, value)| *sum += omega * polynomial * value);
+            }
+        }
+        let mut envelope = vec![0.0_f64; degree + 2];
+        for (k, sums) in sums.chunks_exact(sizes.len()).enumerate().rev() {
+            let coefficients =
+                sums.iter().zip(sizes).map(|(sum, size)| (k as f64 + 0.5) * sum.abs() / size);
+            envelope[k] = coefficients.fold(envelope[k + 1], f64::max);
+        }
+        envelope.pop();
+        Self(envelope)
+    }
+
+    /// The least degree beyond which all coefficients are below `level`, if the spectrum shows one.
+    pub fn degree_for(&self, level: f64) -> Option<usize> {
+        let trusted = self.0.len().saturating_sub(2);
+        self.0[..trusted].iter().position(|&size| size < level).map(|first| first.saturating_sub(1))
+    }
+
+    /// The fall in the logarithm for each degree, from the middle of the spectrum to `error`, which
+    /// stands for the first coefficient that is missing.
+    pub fn decay(&self, error: f64) -> f64 {
+        let middle = self.0.len() / 2;
+        (self.0[middle] / error).ln() / (self.0.len() - middle) as f64
+    }
+}

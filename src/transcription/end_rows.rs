@@ -1,0 +1,148 @@
+//! The controls at the ends of intervals, where the NLP has none.
+//!
+//! They come from minimising H within the constraints, starting from the polynomial through the
+//! Gauss points. Where H does not determine a control, the polynomial's value stays, within the
+//! bounds.
+
+use super::{Scales, Transcription};
+use crate::gauss::Support;
+use crate::mesh::Regime;
+use crate::problem::{Bounds, CheckedPhase, Minimizer};
+use crate::solution::{Columns, PhaseSolution, Solution};
+
+/// A normalised switching function beyond this decides which bound a control takes.
+const DECISIVE: f64 = 1e-3;
+
+/// Minimises H at single instants of a solved phase.
+pub(crate) struct Instant<'a> {
+    pub minimizer: Minimizer<'a>,
+    /// The typical magnitude of each costate.
+    pub costate_scales: Vec<f64>,
+    phase: &'a CheckedPhase,
+    columns: Columns,
+}
+
+impl<'a> Instant<'a> {
+    /// `scales` are those that the solution shows.
+    pub fn new(
+        transcription: &'a Transcription,
+        solution: &Solution,
+        index: usize,
+        scales: &Scales,
+    ) -> Self {
+        let (problem, solved) = (&*transcription.problem, &solution.phases[index]);
+        let (phase, columns) = (&problem.phases[index], solved.table.columns);
+        let costate_scales = scales.costates(index, &solved.table.magnitudes()[columns.costates()]);
+        let mut weights = vec![0.0; phase.sizes.outputs()];
+        weights[phase.sizes.cost_output()] = 1.0;
+        for (output, reading) in phase.sizes.integral_outputs().zip(&solved.constraints) {
+            weights[output] = reading.multiplier;
+        }
+        let mut sizes = weights.clone();
+        sizes[..columns.states].copy_from_slice(&costate_scales);
+        let (sparsity, controls) = (transcription.sparsity(index), &scales.phases[index].controls);
+        let mut minimizer = Minimizer::new(phase, problem.sense, sparsity, controls, sizes);
+        minimizer.weights = weights;
+        for (input, parameter) in minimizer.input.iter_mut().zip(&solution.parameters) {
+            *input = parameter.value;
+        }
+        Self { minimizer, costate_scales, phase, columns }
+    }
+
+    /// Holds the controls to what a segment leaves them.
+    pub fn restrict(&mut self, regimes: &[Regime]) {
+        for ((bounds, control), regime) in
+            self.minimizer.bounds.iter_mut().zip(&self.phase.controls).zip(regimes)
+        {
+            *bounds = regime.narrow(control.bounds);
+        }
+    }
+
+    /// Takes the time, the states and the costates from a row of the table, and its controls and
+    /// path multipliers as the guess.
+    #[inline]
+    pub fn load(&mut self, row: &[f64]) {
+        let (sizes, columns) = (self.phase.sizes, &self.columns);
+        let Minimizer { input, weights, .. } = &mut self.minimizer;
+        input[sizes.time_input()..].copy_from_slice(&row[..columns.control_values().end]);
+        weights[..sizes.states].copy_from_slice(&row[columns.costates()]);
+        weights[sizes.path_outputs()]
+            .copy_from_slice(&row[columns.multipliers_of(columns.path_values())]);
+    }
+
+    /// The limit that H favours for a control, and how strongly, as a normalised switching function.
+    pub fn favoured(&self, control: usize) -> (f64, f64) {
+        let (switching, bounds) =
+            (self.minimizer.switching(control), self.phase.controls[control].bounds);
+        (if switching > 0.0 { bounds.lower } else { bounds.upper }, switching.abs())
+    }
+
+    /// Completes a row whose controls and multipliers hold extrapolated values.
+    fn complete(&mut self, row: &mut [f64], regimes: &[Regime], sense: f64) {
+        let columns = self.columns;
+        self.load(row);
+        self.minimizer.minimize();
+        for (control, regime) in regimes.iter().enumerate() {
+            if self.minimizer.flat[control] && *regime == Regime::Free {
+                let (limit, strength) = self.favoured(control);
+                if strength > DECISIVE && limit.is_finite() {
+                    self.minimizer.controls()[control] = limit;
+                }
+            }
+        }
+        if self.minimizer.evaluate().is_err() {
+            self.minimizer.values.fill(f64::NAN);
+        }
+        let paths = self.phase.sizes.path_outputs();
+        row[columns.control_values()].copy_from_slice(self.minimizer.controls());
+        row[columns.path_values()].copy_from_slice(&self.minimizer.values[paths.clone()]);
+        row[columns.multipliers_of(columns.path_values())]
+            .copy_from_slice(&self.minimizer.weights[paths]);
+        row[columns.hamiltonian()] = self.minimizer.hamiltonian();
+        for (control, column) in columns.control_values().enumerate() {
+            let Bounds { lower, upper } = self.phase.controls[control].bounds;
+            let on_limit = row[column] == lower || row[column] == upper;
+            row[columns.multiplier(columns.states + control)] =
+                if on_limit { -self.minimizer.slope(control) } else { 0.0 };
+        }
+        // An extrapolated multiplier can have the sign of a limit that does not exist.
+        for (signal, item) in self.phase.signals().enumerate() {
+            let multiplier = &mut row[columns.multiplier(signal)];
+            let limit =
+                if sense * *multiplier > 0.0 { item.bounds.upper } else { item.bounds.lower };
+            if limit.is_infinite() {
+                *multiplier = 0.0;
+            }
+        }
+    }
+}
+
+/// Fills in the controls, path values, multipliers and H of every end row.
+pub(super) fn complete(
+    transcription: &Transcription,
+    solution: &mut Solution,
+    first_scales: &Scales,
+) {
+    let scales = first_scales.revised(solution);
+    for index in 0..solution.phases.len() {
+        let mut instant = Instant::new(transcription, solution, index, &scales);
+        let PhaseSolution { table, mesh, .. } = &mut solution.phases[index];
+        let extrapolated = table.columns.control_values().start..table.columns.costates().start;
+        let mut values = vec![0.0; extrapolated.len()];
+        let mut bases = [Vec::new(), Vec::new()];
+        for k in 0..table.intervals() {
+            instant.restrict(mesh.regimes(k));
+            let rows = table.rows_of(k);
+            for ((row, tau), basis) in
+                [(rows.start, -1.0), (rows.end - 1, 1.0)].into_iter().zip(&mut bases)
+            {
+                if basis.len() != mesh.points[k] {
+                    table.scheme(k).basis(Support::Gauss, tau, basis);
+                }
+                table.combine((k, Support::Gauss), basis, extrapolated.clone(), &mut values);
+                table.row_mut(row)[extrapolated.clone()].copy_from_slice(&values);
+                instant.complete(table.row_mut(row), mesh.regimes(k), transcription.problem.sense);
+            }
+        }
+    }
+}
