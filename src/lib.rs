@@ -9,6 +9,8 @@ pub mod math;
 mod mesh;
 mod nlp;
 mod problem;
+#[cfg(feature = "progress")]
+mod progress;
 mod settings;
 mod solution;
 mod solve;
@@ -23,6 +25,8 @@ pub use problem::{
     Bounds, Constraint, Control, End, Ends, Guess, Link, LinkModel, Model, Parameter, Phase,
     PhaseEnd, Point, Problem, State,
 };
+#[cfg(feature = "progress")]
+pub use progress::Progress;
 pub use settings::{OptionValue, Settings};
 pub use solution::{
     ArcKind, ArcSpan, Estimate, LinkSolution, MeshRecord, PhaseSolution, Quantity, Reading,

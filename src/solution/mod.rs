@@ -3,7 +3,9 @@
 mod phase;
 mod quantity;
 mod status;
+mod summary;
 mod table;
+mod trajectory_csv;
 
 use std::collections::BTreeSet;
 use std::fmt;
