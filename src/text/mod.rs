@@ -1,5 +1,6 @@
 //! The one place that reads and writes files, and makes sense of text as people save it.
 
+mod container;
 mod csv_columns;
 mod csv_grid;
 mod csv_number;
@@ -10,6 +11,7 @@ mod formula;
 #[cfg(test)]
 pub(crate) mod tests;
 
+pub(crate) use container::{Container, Exact};
 pub(crate) use csv_columns::{Column, Csv};
 pub(crate) use csv_grid::Grid;
 pub(crate) use decode::{line_of, normalise};
