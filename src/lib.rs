@@ -2,6 +2,7 @@
 
 #[cfg(test)]
 mod allocations;
+pub mod analysis;
 pub mod gauss;
 mod input_error;
 mod kkt;

@@ -23,6 +23,7 @@ use std::time::Instant;
 use rayon::ThreadPool;
 
 pub use assembly::Assembly;
+pub(crate) use assembly::Linearization;
 pub use error::{Error, Failure, Violation};
 pub use iteration::Iteration;
 pub use solver::Solver;

@@ -28,13 +28,14 @@ use crate::problem::{Checked, Sparsity};
 
 pub(crate) use end_rows::Instant;
 pub(crate) use guess::{StateGuess, guess};
+pub(crate) use layout::{EndBlock, Node, Place, Row, Variable};
 pub(crate) use layout::{LEAST_SEGMENT, Layout};
 pub use limits::{Meaning, MeaningKind};
 pub(crate) use limits::{Namer, row_bounds, variable_bounds};
 pub(crate) use restart::{check_match, restart};
 pub(crate) use samples::{Located, Site, Witnesses, check_counts};
 pub(crate) use scaled::Scaled;
-pub(crate) use scales::Scales;
+pub(crate) use scales::{PhaseScales, Scales};
 
 /// Which of the fixed parameters and times are differentiated in.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

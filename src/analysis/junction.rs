@@ -1,0 +1,350 @@
+//! Where the backward sweep starts, how it crosses from one phase to the one before, and what
+//! stops it.
+//!
+//! An end that moves by dt has dx = δx + f dt, dλ = δλ − H_x dt and dH = H_t dt + H_x δx + f δλ.
+//! With v = (dt, dx) on both sides of a junction, C the active constraints there, and σ = 1 at an
+//! end and −1 at a start, the neighbouring extremals are the null space of
+//!
+//! ```text
+//! Φ_vv v + Cᵀ dν + σ (dH, −dλ) = 0        C v = 0
+//! ```
+
+use std::f64::consts::FRAC_PI_2;
+
+use nalgebra::DMatrix;
+
+use super::ends::EndTerms;
+use super::local::{Local, Span};
+use super::sweep::{Basis, Sweep, orthonormalize};
+use super::{Analysis, refusal};
+use crate::{ArcKind, InputError};
+
+/// A constraint on the states whose multiplier is worth less than this share of the cost is idle.
+const IDLE: f64 = 1e-6;
+/// Singular values below this share of the largest are zero.
+const RANK: f64 = 1e-10;
+
+/// Refuses a solution that no linear feedback on the states can follow.
+pub(super) fn check_regular(analysis: &Analysis) -> Result<(), InputError> {
+    let (program, problem) = (&analysis.program, &analysis.checked);
+    for (index, (phase, laid)) in problem.phases.iter().zip(&program.layout.phases).enumerate() {
+        let within = |error: InputError| error.within(format!("phase `{}`", phase.name));
+        check_arcs(&Local::new(analysis, index), analysis.scales.cost).map_err(within)?;
+        for (item, row) in phase.integrals.iter().zip(laid.integrals.clone()) {
+            if program.unknowns[program.layout.variables + row].is_active() {
+                let found = format!(
+                    "the integral constraint `{}` is active, so the best control depends on how \
+                     much of it is spent",
+                    item.name
+                );
+                return Err(within(refusal("gains", found, "make the integral a state")));
+            }
+        }
+    }
+    match problem
+        .links
+        .iter()
+        .find(|link| link.ends != [(link.ends[0].0, 1), (link.ends[0].0 + 1, 0)])
+    {
+        Some(link) => Err(not_causal(&format!("link `{}`", link.name))),
+        None => Ok(()),
+    }
+}
+
+fn not_causal(what: &str) -> InputError {
+    let found = format!("{what} ties together instants that are apart, so the past matters");
+    refusal("gains", found, "carry the earlier value in a state whose rate is zero")
+}
+
+fn check_arcs(local: &Local, cost: f64) -> Result<(), InputError> {
+    let (solved, columns) = (local.solved, local.columns());
+    let scales =
+        local.scales.states.iter().chain(&local.scales.controls).chain(&local.scales.paths);
+    for (signal, ((item, arcs), scale)) in
+        local.model.signals().zip(&solved.arcs).zip(scales).enumerate()
+    {
+        let name = &item.name;
+        let path = signal.checked_sub(columns.states + columns.controls);
+        if signal < columns.states || path.is_some_and(|path| !local.mixed[path]) {
+            let arc = arcs.iter().find(|arc| arc.kind != ArcKind::Interior);
+            if let Some(arc) = arc.filter(|_| worth(local, signal, *scale) > IDLE * cost) {
+                let found = format!(
+                    "`{name}` is on its limit from t = {:.6} to {:.6}, where no control can undo \
+                     an error to the wrong side",
+                    arc.start, arc.end
+                );
+                return Err(refusal("gains", found, "solve again from the disturbed state"));
+            }
+            continue;
+        }
+        let on_limit = |kind| matches!(kind, ArcKind::Lower | ArcKind::Upper);
+        let switch = arcs.windows(2).find(|pair| on_limit(pair[0].kind) && on_limit(pair[1].kind));
+        let found = match (arcs.iter().find(|arc| arc.kind == ArcKind::Singular), switch) {
+            (Some(arc), _) => {
+                format!("`{name}` is singular from t = {:.6} to {:.6}", arc.start, arc.end)
+            }
+            (_, Some(pair)) => {
+                format!("`{name}` is bang-bang, with a switch at t = {:.6}", pair[0].end)
+            }
+            _ => continue,
+        };
+        let found = format!("{found}, so it has no linear feedback");
+        return Err(refusal(
+            "gains",
+            found,
+            "use sensitivities, or solve again from the disturbed state",
+        ));
+    }
+    Ok(())
+}
+
+/// The integral of a signal's multiplier, times the range that the signal covers.
+fn worth(local: &Local, signal: usize, scale: f64) -> f64 {
+    let table = &local.solved.table;
+    let values = || table.distinct_rows().map(|row| row[table.columns.value(signal)]);
+    let range = values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min);
+    let parts = (0..table.intervals()).flat_map(|k| {
+        let [start, end] = table.span(k);
+        table.gauss_rows_of(k).zip(table.scheme(k).weights()).map(move |(row, omega)| {
+            (end - start) / 2.0 * omega * table.row(row)[table.columns.multiplier(signal)].abs()
+        })
+    });
+    parts.sum::<f64>() * range.max(1e-3 * scale)
+}
+
+/// Sweeps the phases from last to first. `cross` takes a phase's basis from its end to its start,
+/// or gives false to stop.
+pub(super) fn sweep_back(
+    analysis: &Analysis,
+    mut cross: impl FnMut(usize, &mut Sweep, &mut Basis) -> Result<bool, InputError>,
+) -> Result<(), InputError> {
+    check_regular(analysis)?;
+    let mut later = None;
+    for phase in (0..analysis.solution.phases.len()).rev() {
+        let mut sweep = Sweep::new(analysis, phase);
+        let within = |error: InputError| {
+            error.within(format!("phase `{}`", analysis.checked.phases[phase].name))
+        };
+        let mut basis = end_basis(analysis, phase, &mut sweep, later).map_err(within)?;
+        if !cross(phase, &mut sweep, &mut basis).map_err(within)? {
+            break;
+        }
+        later = Some((sweep, basis));
+    }
+    Ok(())
+}
+
+/// The basis at the end of a phase, given that at the start of the next.
+///
+/// The unknowns are (δx, δλ, dt) before the junction, (the basis's coefficients, dt) after it, and dν.
+fn end_basis(
+    analysis: &Analysis,
+    phase: usize,
+    sweep: &mut Sweep,
+    later: Option<(Sweep, Basis)>,
+) -> Result<Basis, InputError> {
+    let (n, cost, laid) = (sweep.states(), sweep.cost, &analysis.program.layout.phases);
+    let ends = [(phase, 1)].into_iter().chain(later.as_ref().map(|_| (phase + 1, 0)));
+    let variables: Vec<usize> = ends
+        .flat_map(|(phase, side)| {
+            let (time, states) = laid[phase].end(side);
+            [time].into_iter().chain(states)
+        })
+        .collect();
+    let (curvature, normals) = conditions(analysis, phase, &variables, cost)?;
+    let (count, active) = (variables.len(), normals.nrows());
+    let width = count + n + active;
+    let (mut moves, mut pulls) = (DMatrix::zeros(count, width), DMatrix::zeros(count, width));
+    let own = DMatrix::identity(2 * n + 1, width);
+    let [own_moves, own_pulls] = motion(analysis, &mut sweep.local, (phase, 1), &own, cost)?;
+    moves.rows_mut(0, n + 1).copy_from(&own_moves);
+    pulls.rows_mut(0, n + 1).copy_from(&own_pulls);
+    if let Some((mut next, basis)) = later {
+        let k = next.states();
+        let mut own = DMatrix::zeros(2 * k + 1, width);
+        own.view_mut((0, 2 * n + 1), (k, k)).copy_from(&basis.rows(0, k));
+        own.view_mut((k, 2 * n + 1), (k, k)).copy_from(&(basis.rows(k, k) * (next.cost / cost)));
+        own[(2 * k, 2 * n + 1 + k)] = 1.0;
+        let [own_moves, own_pulls] = motion(analysis, &mut next.local, (phase + 1, 0), &own, cost)?;
+        moves.rows_mut(n + 1, k + 1).copy_from(&own_moves);
+        pulls.rows_mut(n + 1, k + 1).copy_from(&-own_pulls);
+    }
+    let mut equations = DMatrix::zeros(count + active, width);
+    equations.rows_mut(0, count).copy_from(&(curvature * &moves + pulls));
+    equations.view_mut((0, count + n), (count, active)).copy_from(&normals.transpose());
+    equations.rows_mut(count, active).copy_from(&(normals * moves));
+    let basis = null_space(equations).map(|null| null.rows(0, 2 * n + 1).into_owned());
+    basis.and_then(|mut basis| (orthonormalize(&mut basis) > RANK).then_some(basis)).ok_or_else(
+        || {
+            let found =
+                "the conditions at its end repeat each other, or leave its time undetermined";
+            refusal("gains", found, "remove the redundant condition, or fix the time")
+        },
+    )
+}
+
+/// (dt, dx) and (dH, −dλ) at an end, from its (δx, δλ, dt), all scaled.
+fn motion(
+    analysis: &Analysis,
+    local: &mut Local,
+    (phase, side): (usize, usize),
+    own: &DMatrix<f64>,
+    cost: f64,
+) -> Result<[DMatrix<f64>; 2], InputError> {
+    let (n, time, scales) = (local.sizes.states, local.sizes.time_input(), local.scales);
+    let (mut moves, mut pulls) =
+        (DMatrix::zeros(n + 1, 2 * n + 1), DMatrix::zeros(n + 1, 2 * n + 1));
+    moves[(0, 2 * n)] = 1.0;
+    for i in 0..n {
+        (moves[(1 + i, i)], pulls[(1 + i, n + i)]) = (1.0, -1.0);
+    }
+    let program = &analysis.program;
+    if !program.unknowns[program.layout.phases[phase].end(side).0].bounds.is_fixed() {
+        local.load_end(side);
+        local.evaluate()?;
+        local.differentiate(time..time + 1 + n)?;
+        let factor = local.sense * scales.time / cost;
+        pulls[(0, 2 * n)] = factor * local.slope(time) * scales.time;
+        for (i, scale) in scales.states.iter().enumerate() {
+            let rate = local.values[i] * scales.time / scale;
+            let slope = factor * local.slope(time + 1 + i) * scale;
+            (moves[(1 + i, 2 * n)], pulls[(0, n + i)]) = (rate, rate);
+            (pulls[(1 + i, 2 * n)], pulls[(0, i)]) = (slope, slope);
+        }
+    }
+    Ok([moves * own, pulls * own])
+}
+
+/// Φ_vv and C, scaled, in the NLP's `variables` at the end of a phase and the start of the next.
+fn conditions(
+    analysis: &Analysis,
+    phase: usize,
+    variables: &[usize],
+    cost: f64,
+) -> Result<(DMatrix<f64>, DMatrix<f64>), InputError> {
+    let (program, problem) = (&analysis.program, &analysis.checked);
+    let (layout, count) = (&program.layout, variables.len());
+    let place = |variable: usize| variables.iter().position(|&own| own == variable);
+    let unit = |variable: usize| program.unknowns[variable].unit;
+    // Parameters keep their values in flight.
+    let elsewhere =
+        |v: usize| v >= layout.parameters && place(v).is_none() && !program.unknowns[v].is_active();
+    let mut normals: Vec<f64> = Vec::new();
+    let mut add_normal = |terms: &mut dyn Iterator<Item = (usize, f64)>| {
+        let (mut normal, mut reaches_out) = (vec![0.0; count], false);
+        for (variable, slope) in terms.filter(|(_, slope)| *slope != 0.0) {
+            reaches_out |= elsewhere(variable);
+            place(variable).into_iter().for_each(|i| normal[i] = slope * unit(variable));
+        }
+        let length = normal.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
+        normals.extend(normal.iter().filter(|_| length > 0.0).map(|entry| entry / length));
+        if length > 0.0 && reaches_out { Err(not_causal("an active constraint")) } else { Ok(()) }
+    };
+    for &variable in variables.iter().filter(|&&v| program.unknowns[v].is_active()) {
+        add_normal(&mut [(variable, 1.0)].into_iter())?;
+    }
+    let is_active = |row: usize| program.unknowns[layout.variables + row].is_active();
+    let phases = phase..problem.phases.len().min(phase + 2);
+    for laid in &layout.phases[phases.clone()] {
+        for (_, length) in
+            laid.lengths.iter().enumerate().filter(|(i, _)| is_active(laid.length_row(*i)))
+        {
+            let varies = |term: &(usize, f64)| !program.unknowns[term.0].bounds.is_fixed();
+            add_normal(&mut length.terms.iter().copied().filter(varies))?;
+        }
+    }
+    let links = problem.links.iter().zip(problem.phases.len()..);
+    let links = links.filter(|(link, _)| link.ends[0].0 == phase).map(|(_, block)| block);
+    let mut curvature = DMatrix::zeros(count, count);
+    for index in phases.chain(links) {
+        let EndTerms { block, hessian, jacobian, .. } = EndTerms::new(analysis, index)?;
+        for (output, _) in
+            (block.first_constraint..).zip(block.rows.clone()).filter(|(_, row)| is_active(*row))
+        {
+            add_normal(
+                &mut block.variables.iter().copied().zip(jacobian.row(output).iter().copied()),
+            )?;
+        }
+        for (&a, column) in block.variables.iter().zip(hessian.column_iter()) {
+            for (&b, &entry) in
+                block.variables.iter().zip(&column).filter(|(_, entry)| **entry != 0.0)
+            {
+                match (place(a), place(b)) {
+                    (Some(i), Some(j)) => {
+                        curvature[(i, j)] += problem.sense * entry * unit(a) * unit(b) / cost
+                    }
+                    (Some(_), None) if elsewhere(b) => return Err(not_causal("the end cost")),
+                    _ => {}
+                }
+            }
+        }
+    }
+    Ok((curvature, DMatrix::from_row_slice(normals.len() / count, count, &normals)))
+}
+
+/// An orthonormal basis of the null space of a wide matrix, if its rows are independent.
+pub(super) fn null_space(mut matrix: DMatrix<f64>) -> Option<DMatrix<f64>> {
+    let (rows, columns) = matrix.shape();
+    matrix.row_iter_mut().for_each(|mut row| row /= row.norm());
+    let factors = matrix.transpose().qr();
+    let independent = factors.r().diagonal().iter().all(|pivot| pivot.abs() > RANK);
+    let mut q = DMatrix::identity(columns, columns);
+    factors.q_tr_mul(&mut q);
+    independent.then(|| q.rows(rows, columns - rows).transpose())
+}
+
+/// The latest time at which P escapes to −∞, if the sweep applies and finds one.
+///
+/// P's eigenvalues are the tangents of angles. Their sum changes smoothly, but for a jump of π
+/// wherever one passes through infinity, so a repeated eigenvalue is not missed.
+/// The search may spend the share `effort` of what a sweep may.
+pub(super) fn conjugate_time(analysis: &Analysis, effort: f64) -> Option<f64> {
+    let mut found = None;
+    let searched = sweep_back(analysis, |_, sweep, basis| {
+        sweep.budget *= effort;
+        for span in sweep.spans.clone().iter().rev() {
+            found = escape_in(sweep, span, basis)?;
+            if found.is_some() {
+                break;
+            }
+        }
+        Ok(found.is_none())
+    });
+    searched.ok().and(found)
+}
+
+fn escape_in(sweep: &mut Sweep, span: &Span, basis: &mut Basis) -> Result<Option<f64>, InputError> {
+    let (mut time, mut level) = (span.end, angle_sum(basis));
+    let (length, n) = (span.end - span.start, sweep.states() as f64);
+    let resolution = 1e-12 * sweep.local.solved.length().max(time.abs());
+    let mut longest = length / 2.0;
+    while time > span.start {
+        sweep.spend(200.0)?;
+        let speed = n.sqrt() * sweep.system(span, time - 1e-3 * longest)?.matrix.norm();
+        let step = longest.min(0.5 / speed).max(resolution);
+        let (next, mut moved) = ((time - step).max(span.start), basis.clone());
+        sweep.advance(span, [time, next], &mut moved)?;
+        let new_level = angle_sum(&moved);
+        if new_level - level > FRAC_PI_2 {
+            if step <= resolution {
+                return Ok(Some(time));
+            }
+            longest = step / 2.0;
+        } else {
+            (time, level, *basis) = (next, new_level, moved);
+            longest = (2.0 * step).min(length / 2.0);
+        }
+    }
+    Ok(None)
+}
+
+/// The angles are measured from a little past zero, so that rounding cannot take the +∞ of a
+/// constrained end for −∞.
+fn angle_sum(basis: &Basis) -> f64 {
+    const TILT: f64 = 1e-7;
+    let n = basis.ncols();
+    let (x, lambda) = (basis.rows(0, n), basis.rows(n, n));
+    let tilted = (x + lambda * TILT).transpose().lu().solve(&(lambda - x * TILT).transpose());
+    let tilted = tilted.filter(|p| p.sum().is_finite());
+    tilted.map_or(f64::NAN, |p| p.symmetric_part().symmetric_eigenvalues().map(f64::atan).sum())
+}

@@ -1,0 +1,235 @@
+//! The nonlinear programme at a solution: scaled, minimised, and with its KKT matrix.
+//!
+//! The *unknowns* are all variables of the layout, fixed or not, and then all rows. The matrix is
+//!
+//! ```text
+//! [ W + Σ + shift   Jᵀ   ]      Σ: how stiffly each variable, and each inequality row,
+//! [ J              −Σ⁻¹  ]         is held to its limit
+//! ```
+//!
+//! without the fixed variables. It has exactly one negative eigenvalue for each row if and only if
+//! W + shift is positive definite on the directions that keep the constraints that are held.
+
+use crate::gauss::legendre;
+use crate::kkt::{Factorization, Label};
+use crate::problem::{Bounds, Checked};
+use crate::solve::Linearization;
+use crate::transcription::{
+    Layout, Meaning, Namer, Node, Place, Row, Variable, row_bounds, variable_bounds,
+};
+
+/// The stiffness of a limit that is held exactly.
+pub(super) const RIGID: f64 = 1e12;
+/// Subtracted from the rows' diagonal when the constraints that are held are dependent.
+const DUAL_SHIFT: f64 = 1e-10;
+
+/// A variable or a row, scaled.
+#[derive(Clone, Copy)]
+pub(super) struct Unknown {
+    pub value: f64,
+    pub bounds: Bounds,
+    /// Positive where it presses on the upper limit.
+    pub multiplier: f64,
+    /// The size of an ordinary multiplier here, which follows the quadrature weight.
+    pub weight: f64,
+    /// The user's value for a scaled value of one.
+    pub unit: f64,
+}
+
+impl Unknown {
+    /// The distance to the limit that the multiplier presses on.
+    pub fn slack(&self) -> f64 {
+        let Bounds { lower, upper } = self.bounds;
+        if self.multiplier > 0.0 { upper - self.value } else { self.value - lower }.max(0.0)
+    }
+
+    pub fn pressure(&self) -> f64 {
+        self.multiplier.abs() / self.weight
+    }
+
+    /// Multiplier over slack, as in the barrier problem that IPOPT solved.
+    pub fn stiffness(&self) -> f64 {
+        (self.multiplier.abs() / self.slack().max(f64::MIN_POSITIVE)).min(RIGID)
+    }
+
+    pub fn is_active(&self) -> bool {
+        self.bounds.is_fixed() || self.pressure() > self.slack()
+    }
+
+    /// How far it is from feasible, stationary and complementary.
+    fn residual(&self) -> f64 {
+        let unbalanced = self.multiplier.abs() / self.weight.max(1.0) * self.slack().min(1.0);
+        let unbalanced = if self.bounds.is_fixed() { 0.0 } else { unbalanced };
+        let residual = super::worse(self.bounds.violation(self.value), unbalanced);
+        if self.value.is_finite() { residual } else { f64::INFINITY }
+    }
+}
+
+pub(super) struct Program {
+    pub layout: Layout,
+    /// In the user's units.
+    pub variables: Vec<f64>,
+    pub unknowns: Vec<Unknown>,
+    /// The lower triangle of W, and J.
+    pub entries: Vec<(u32, u32, f64)>,
+    /// The scaled cost for a user's cost of one. It is negative to maximise.
+    pub cost_factor: f64,
+    labels: Vec<Label>,
+}
+
+/// The factors of the KKT matrix.
+pub(super) struct Factors {
+    pub factorization: Factorization,
+    /// The number of directions of negative curvature.
+    pub descents: usize,
+    /// The unknown behind each row of the matrix.
+    pub order: Vec<usize>,
+    /// The matrix itself.
+    pub pattern: Vec<(u32, u32)>,
+    pub values: Vec<f64>,
+}
+
+impl Program {
+    pub fn new(mut linear: Linearization) -> Self {
+        restore_smoothing(&mut linear);
+        let Linearization { mut transcription, multipliers, scales } = linear;
+        let problem = transcription.problem.clone();
+        let gradient = transcription.lagrangian_gradient(&multipliers);
+        let mut rows = vec![0.0; multipliers.len()];
+        transcription.emit_rows(&mut rows);
+
+        let (layout, variables) = (&transcription.layout, transcription.variables().to_vec());
+        let points = layout.points() as f64;
+        let cost_factor = problem.sense * points / scales.cost;
+        let share = |at: Place, point: usize| {
+            let omega = layout.interval(at).scheme.weights()[point];
+            points * layout.phases[at.phase].mesh.share(at.interval) * omega / 2.0
+        };
+        let unknown = |value: f64, bounds: Bounds, multiplier: f64, weight, unit: f64| Unknown {
+            value: value / unit,
+            bounds: Bounds::new(bounds.lower / unit, bounds.upper / unit),
+            multiplier: multiplier * unit * cost_factor,
+            weight,
+            unit,
+        };
+        let (mut unknowns, mut labels) = (Vec::new(), Vec::new());
+        layout.each_variable(|variable| {
+            let weight = match variable {
+                Variable::State { at, node: Node::Gauss(point), .. }
+                | Variable::Control { at, point, .. } => share(at, point),
+                _ => points,
+            };
+            let (i, bounds) = (unknowns.len(), variable_bounds(&problem, layout, variable));
+            let unit = scales.variable(variable);
+            unknowns.push(unknown(variables[i], bounds, -gradient[i], weight, unit));
+            labels.push(layout.variable_label(variable));
+        });
+        layout.each_row(|row| {
+            // A row of the dynamics becomes an error per unit time.
+            let (weight, density) = match row {
+                Row::Collocation { at, point, .. } => {
+                    (1.0, points * layout.interval(at).scheme.weights()[point] / 2.0)
+                }
+                Row::Quadrature { at, .. } => (1.0, points / layout.interval(at).points() as f64),
+                Row::Path { at, point, .. } => (share(at, point), 1.0),
+                _ => (points, 1.0),
+            };
+            let (i, bounds) =
+                (unknowns.len() - layout.variables, row_bounds(&problem, layout, row));
+            labels.push(layout.row_label(row, |variable| unknowns[variable].bounds.is_fixed()));
+            let unit = scales.row(row) / density;
+            unknowns.push(unknown(rows[i], bounds, multipliers[i], weight, unit));
+        });
+
+        let (mut entries, first_row) = (Vec::new(), layout.variables);
+        transcription.emit_hessian(1.0, &multipliers, |a, b, value| {
+            let scaled = value * cost_factor * unknowns[a].unit * unknowns[b].unit;
+            entries.push((a as u32, b as u32, scaled));
+        });
+        transcription.emit_jacobian(|row, variable, value| {
+            let scaled = value * unknowns[variable].unit / unknowns[first_row + row].unit;
+            entries.push(((first_row + row) as u32, variable as u32, scaled));
+        });
+        Self { layout: transcription.layout, variables, unknowns, entries, cost_factor, labels }
+    }
+
+    /// The largest error in the first-order conditions, and the unknown that has it.
+    pub fn worst_residual(&self) -> (f64, usize) {
+        let residuals = self.unknowns.iter().map(Unknown::residual).zip(0..);
+        residuals.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default()
+    }
+
+    pub fn meaning(&self, problem: &Checked, unknown: usize) -> Meaning {
+        let namer = Namer { problem, layout: &self.layout, variables: &self.variables };
+        let (mut indices, mut found) = (0.., None);
+        self.layout.each_variable(|variable| {
+            if indices.next() == Some(unknown) {
+                found = Some(namer.variable(variable));
+            }
+        });
+        self.layout.each_row(|row| {
+            if indices.next() == Some(unknown) {
+                found = Some(namer.row(row));
+            }
+        });
+        found.expect("every unknown is a variable or a row")
+    }
+
+    /// Factors the KKT matrix, unless it is singular. `shift` is relative to an ordinary curvature,
+    /// and `stiffness` gives Σ for whatever is not fixed.
+    pub fn factor(&self, shift: f64, stiffness: impl Fn(&Unknown) -> f64) -> Option<Factors> {
+        let is_row = |unknown: usize| unknown >= self.layout.variables;
+        let kept = |&unknown: &usize| is_row(unknown) || !self.unknowns[unknown].bounds.is_fixed();
+        let order: Vec<usize> = (0..self.unknowns.len()).filter(kept).collect();
+        let mut places = vec![None; self.unknowns.len()];
+        order.iter().zip(0..).for_each(|(&unknown, place)| places[unknown] = Some(place));
+        let mut values: Vec<f64> = order
+            .iter()
+            .map(|&index| match &self.unknowns[index] {
+                row if is_row(index) && row.bounds.is_fixed() => 0.0,
+                row if is_row(index) => -1.0 / stiffness(row).max(1.0 / RIGID),
+                variable => stiffness(variable) + shift * variable.weight.min(1.0),
+            })
+            .collect();
+        let mut pattern: Vec<(u32, u32)> = (0..order.len() as u32).map(|i| (i, i)).collect();
+        for &(a, b, value) in &self.entries {
+            if let (Some(a), Some(b)) = (places[a as usize], places[b as usize]) {
+                pattern.push((a, b));
+                values.push(value);
+            }
+        }
+        let labels: Vec<Label> = order.iter().map(|&unknown| self.labels[unknown]).collect();
+        let mut factorization = Factorization::new(&labels, pattern.iter().copied());
+        let rows = order.len() - self.layout.rows..order.len();
+        let descents = |factorization: &mut Factorization, values: &[f64]| {
+            factorization.factor(values).ok()?.negative.checked_sub(self.layout.rows)
+        };
+        let descents = descents(&mut factorization, &values).or_else(|| {
+            let mut shifted = values.clone();
+            shifted[rows].iter_mut().for_each(|entry| *entry -= DUAL_SHIFT);
+            descents(&mut factorization, &shifted)
+        })?;
+        Some(Factors { factorization, descents, order, pattern, values })
+    }
+}
+
+/// A solution does not keep the multipliers of the rows that smooth a singular control. Those rows
+/// are orthogonal, so each multiplier is a Legendre coefficient of what is left of the gradient.
+fn restore_smoothing(linear: &mut Linearization) {
+    let Linearization { transcription, multipliers, .. } = linear;
+    if !transcription.layout.phases.iter().any(|phase| phase.mesh.is_structured()) {
+        return;
+    }
+    let (gradient, mut polynomials) = (transcription.lagrangian_gradient(multipliers), Vec::new());
+    for phase in &transcription.layout.phases {
+        for interval in &phase.intervals {
+            for (row, (control, degree)) in phase.smoothing(interval) {
+                let terms = interval.scheme.points().iter().enumerate().map(|(point, &tau)| {
+                    legendre(degree, tau, &mut polynomials);
+                    polynomials[degree] * gradient[phase.controls(interval, point).start + control]
+                });
+                multipliers[row] -= (degree as f64 + 0.5) * terms.sum::<f64>();
+            }
+        }
+    }
+}

@@ -1,0 +1,255 @@
+//! The first-order conditions that need no integration.
+//!
+//! ```text
+//! stationarity     ∂H/∂u + (the multiplier of u's bounds) = 0
+//! transversality   at an end:  λ = ∂Φ/∂x,  H = −∂Φ/∂t;   at a start, with the other signs
+//! ```
+//!
+//! A multiplier is weighed by what it is worth: its integral, times a typical change of what it
+//! limits, as a share of the cost's scale.
+
+use super::ends::EndTerms;
+use super::local::Local;
+use super::{Analysis, worse};
+use crate::InputError;
+use crate::problem::Bounds;
+use crate::transcription::Row;
+
+/// A path constraint counts as at least this share of its scale.
+const LEAST_PATH: f64 = 0.1;
+
+#[derive(Default)]
+pub(super) struct Residuals {
+    pub stationarity: f64,
+    /// `None` if H depends on time in every phase.
+    pub hamiltonian: Option<f64>,
+    pub transversality: f64,
+    pub violation: f64,
+    pub gap: f64,
+    pub wrong_signs: f64,
+}
+
+/// What the points of one phase show.
+struct Survey {
+    /// The typical magnitude of each signal, and of each costate.
+    sizes: Vec<f64>,
+    costates: Vec<f64>,
+    /// For each control: the largest slope of H at a Gauss point, the integral of the slope
+    /// between them, and the largest slope that typical costates could give.
+    slopes: Vec<[f64; 3]>,
+    /// The quadrature weight and H, at each Gauss point.
+    hamiltonians: Vec<[f64; 2]>,
+    /// The size of H's terms.
+    hamiltonian_size: f64,
+    autonomous: bool,
+}
+
+impl Residuals {
+    pub fn new(analysis: &Analysis) -> Self {
+        let mut residuals = Self::default();
+        if residuals.fill(analysis).is_err() {
+            let unknown = f64::INFINITY;
+            (residuals.stationarity, residuals.hamiltonian) = (unknown, Some(unknown));
+            (residuals.transversality, residuals.violation) = (unknown, unknown);
+            (residuals.gap, residuals.wrong_signs) = (unknown, unknown);
+        }
+        residuals
+    }
+
+    fn fill(&mut self, analysis: &Analysis) -> Result<(), InputError> {
+        let program = &analysis.program;
+        let mut gradient = vec![0.0; program.layout.variables];
+        for index in 0..program.layout.ends.len() {
+            let terms = EndTerms::new(analysis, index)?;
+            terms.block.variables.iter().zip(terms.gradient).for_each(|(&v, g)| gradient[v] += g);
+        }
+        for (phase, solved) in program.layout.phases.iter().zip(&analysis.solution.phases) {
+            let constraints = phase.integrals.len() + phase.boundaries.len();
+            if let Some(duration) = solved.constraints.get(constraints) {
+                gradient[phase.end(0).0] -= duration.multiplier;
+                gradient[phase.end(1).0] += duration.multiplier;
+            }
+        }
+        for phase in 0..analysis.solution.phases.len() {
+            let mut local = Local::new(analysis, phase);
+            let survey = self.survey(analysis, phase, &mut local)?;
+            self.conclude(&survey, local.solved.length());
+            for side in 0..2 {
+                self.check_end(analysis, &mut local, (phase, side), &survey, &gradient);
+            }
+        }
+        self.check_constants(analysis);
+        Ok(())
+    }
+
+    fn survey(
+        &mut self,
+        analysis: &Analysis,
+        phase: usize,
+        local: &mut Local,
+    ) -> Result<Survey, InputError> {
+        let (table, scales) = (&local.solved.table, local.scales);
+        let magnitudes = table.magnitudes();
+        let paths = magnitudes[table.columns.path_values()].iter().zip(&scales.paths);
+        let paths = paths.map(|(magnitude, scale)| magnitude.max(LEAST_PATH * scale));
+        let mut survey = Survey {
+            sizes: scales.states.iter().chain(&scales.controls).copied().chain(paths).collect(),
+            costates: analysis.scales.costates(phase, &magnitudes[table.columns.costates()]),
+            slopes: vec![[0.0; 3]; local.sizes.controls],
+            hamiltonians: Vec::new(),
+            hamiltonian_size: analysis.scales.cost / scales.time,
+            autonomous: true,
+        };
+        for k in 0..table.intervals() {
+            let ([start, end], scheme) = (table.span(k), table.scheme(k));
+            let (h, mut previous) = ((end - start) / 2.0, -1.0);
+            for (row, omega) in table.gauss_rows_of(k).zip(scheme.weights()) {
+                local.load_row(row);
+                self.at_gauss_point(local, &mut survey, h * omega, analysis.scales.cost)?;
+            }
+            for &tau in scheme.points().iter().chain(&[1.0]) {
+                local.load(k, tau.midpoint(previous));
+                self.at_any_point(local, &mut survey)?;
+                for (control, [_, integral, _]) in survey.slopes.iter_mut().enumerate() {
+                    *integral += h * (tau - previous) * control_slope(local, control).abs();
+                }
+                previous = tau;
+            }
+        }
+        Ok(survey)
+    }
+
+    fn at_any_point(&mut self, local: &mut Local, survey: &mut Survey) -> Result<(), InputError> {
+        local.evaluate()?;
+        local.differentiate(local.sizes.control_inputs())?;
+        for ((item, value), size) in local.model.signals().zip(signals(local)).zip(&survey.sizes) {
+            self.violation = worse(self.violation, item.bounds.violation(value) / size);
+        }
+        Ok(())
+    }
+
+    fn at_gauss_point(
+        &mut self,
+        local: &mut Local,
+        survey: &mut Survey,
+        weight: f64,
+        cost: f64,
+    ) -> Result<(), InputError> {
+        self.at_any_point(local, survey)?;
+        let (sizes, columns) = (local.sizes, local.columns());
+        for (signal, (item, value)) in local.model.signals().zip(signals(local)).enumerate() {
+            let (size, Bounds { lower, upper }) = (survey.sizes[signal], item.bounds);
+            let worth = local.sense * local.row[columns.multiplier(signal)] * weight * size / cost;
+            self.weigh(value / size, Bounds::new(lower / size, upper / size), worth);
+        }
+        for (control, [largest, _, influence]) in survey.slopes.iter_mut().enumerate() {
+            let weights = survey.costates.iter().chain(&local.weights[sizes.states..]);
+            let column = local.jacobian.column(sizes.control_inputs().start + control);
+            *influence =
+                influence.max(column.iter().zip(weights).map(|(d, w)| (d * w).abs()).sum());
+            let least =
+                LEAST_PATH.powi(2) * cost / (local.scales.time * local.scales.controls[control]);
+            *influence = influence.max(least);
+            *largest = worse(*largest, control_slope(local, control).abs());
+        }
+        survey.hamiltonians.push([weight, local.hamiltonian_terms().sum()]);
+        let size = local.hamiltonian_terms().map(f64::abs).sum();
+        survey.hamiltonian_size = survey.hamiltonian_size.max(size);
+        let time = sizes.time_input();
+        survey.autonomous = survey.autonomous
+            && local.differentiate(time..time + 1).is_ok()
+            && local.jacobian.column(time).iter().all(|&derivative| derivative == 0.0);
+        Ok(())
+    }
+
+    /// Adds one multiplier, positive if it presses on the upper limit. Everything is scaled.
+    fn weigh(&mut self, value: f64, bounds: Bounds, worth: f64) {
+        let (below, above) = (value - bounds.lower, bounds.upper - value);
+        if !bounds.is_fixed() {
+            self.gap += worth.abs() * below.min(above).clamp(0.0, 1.0);
+            if (worth > 0.0) != (above < below) {
+                self.wrong_signs += worth.abs();
+            }
+        }
+    }
+
+    fn conclude(&mut self, survey: &Survey, length: f64) {
+        for &[largest, integral, influence] in &survey.slopes {
+            self.stationarity =
+                worse(self.stationarity, worse(largest, integral / length) / influence);
+        }
+        if survey.autonomous {
+            let mean = |of: &dyn Fn(f64) -> f64| {
+                survey.hamiltonians.iter().map(|[weight, h]| weight * of(*h)).sum::<f64>() / length
+            };
+            let level = mean(&|h| h);
+            let drift = mean(&|h| (h - level).abs()) / survey.hamiltonian_size;
+            self.hamiltonian = Some(worse(self.hamiltonian.unwrap_or(0.0), drift));
+        }
+    }
+
+    /// `gradient` is that of all end costs and end constraints, in the NLP's variables.
+    fn check_end(
+        &mut self,
+        analysis: &Analysis,
+        local: &mut Local,
+        (phase, side): (usize, usize),
+        survey: &Survey,
+        gradient: &[f64],
+    ) {
+        local.load_end(side);
+        let (sign, columns) = ([-1.0, 1.0][side], local.columns());
+        let hamiltonian = match local.evaluate() {
+            Ok(()) => local.hamiltonian_terms().sum(),
+            Err(_) => survey.hamiltonians[side * (survey.hamiltonians.len() - 1)][1],
+        };
+        let (time, states) = analysis.program.layout.phases[phase].end(side);
+        let pulls = local.row[columns.costates()].iter().map(|costate| -sign * costate);
+        let pulls = [sign * hamiltonian].into_iter().chain(pulls);
+        let sizes = [&survey.hamiltonian_size].into_iter().chain(&survey.costates);
+        let each = [time].into_iter().chain(states).zip(&local.row).zip(pulls.zip(sizes));
+        for ((variable, value), (pull, size)) in each {
+            let unknown = &analysis.program.unknowns[variable];
+            let force = local.sense * (gradient[variable] + pull) / size;
+            self.balance(value / unknown.unit, unknown.bounds, force);
+        }
+    }
+
+    /// Adds a scaled variable whose cost has the slope `force`, which only a limit may bear.
+    fn balance(&mut self, value: f64, bounds: Bounds, force: f64) {
+        self.violation = worse(self.violation, bounds.violation(value));
+        if !bounds.is_fixed() {
+            let room = if force > 0.0 { value - bounds.lower } else { bounds.upper - value };
+            self.transversality = worse(self.transversality, force.abs() * room.clamp(0.0, 1.0));
+        }
+    }
+
+    /// The parameters, and the integral, boundary and link constraints.
+    fn check_constants(&mut self, analysis: &Analysis) {
+        let program = &analysis.program;
+        for (unknown, reading) in program.unknowns.iter().zip(&analysis.solution.parameters) {
+            let force = -unknown.multiplier / unknown.weight;
+            self.balance(reading.value / unknown.unit, unknown.bounds, force);
+        }
+        let mut rows = program.unknowns[program.layout.variables..].iter();
+        program.layout.each_row(|row| {
+            use Row::{Boundary, Integral, Length, Link};
+            if let (Some(own), Integral { .. } | Boundary { .. } | Length { .. } | Link { .. }) =
+                (rows.next(), row)
+            {
+                self.violation = worse(self.violation, own.bounds.violation(own.value));
+                self.weigh(own.value, own.bounds, own.multiplier / own.weight);
+            }
+        });
+    }
+}
+
+/// The states, the controls and the path constraints, after an evaluation.
+fn signals<'a>(local: &'a Local) -> impl Iterator<Item = f64> + 'a {
+    local.input[local.variables()].iter().chain(&local.values[local.sizes.path_outputs()]).copied()
+}
+
+fn control_slope(local: &Local, control: usize) -> f64 {
+    let multiplier = local.row[local.columns().multiplier(local.sizes.states + control)];
+    local.slope(local.sizes.control_inputs().start + control) + multiplier
+}

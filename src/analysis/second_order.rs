@@ -1,0 +1,198 @@
+//! Whether a stationary point is a minimum.
+//!
+//! The verdict comes from the inertia of the KKT matrix. A constraint that touches its limit
+//! without pressing on it is released to show a minimum, and held to show a saddle, so that
+//! neither verdict leans on it.
+
+use std::fmt;
+
+use nalgebra::DMatrix;
+
+use super::local::Local;
+use super::program::{RIGID, Unknown};
+use super::{Analysis, junction};
+use crate::ArcKind;
+use crate::transcription::Variable;
+
+/// Scaled curvature is of order one; this much of it is only the error of the solve.
+const NOISE: f64 = 1e-6;
+/// A limit is pressed on where its multiplier is this many times its slack, and above the noise.
+const FIRMLY: f64 = 1e3;
+/// A scaled slack below this touches the limit.
+const TOUCHING: f64 = 1e-4;
+/// With more states than this, a conjugate point is sought only if the inertia shows no minimum.
+const MOST_STATES_TO_CONFIRM: usize = 16;
+/// If the inertia shows a minimum, the search gets this share of the effort.
+const EFFORT_TO_CONFIRM: f64 = 0.02;
+
+/// The second-order verdict.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Optimality {
+    /// A strict local minimum, or a maximum if the problem is maximised.
+    Minimum,
+    /// A nearby trajectory keeps the constraints and has a better cost.
+    Saddle,
+    /// Second derivatives do not decide, or the first-order conditions do not hold.
+    Inconclusive,
+}
+
+impl Optimality {
+    /// `minimum`, `saddle` or `inconclusive`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Minimum => "minimum",
+            Self::Saddle => "saddle",
+            Self::Inconclusive => "inconclusive",
+        }
+    }
+}
+
+impl fmt::Display for Optimality {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// The second-order verdict, with its evidence.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct SecondOrder {
+    /// The verdict.
+    pub verdict: Optimality,
+    /// Why, in words.
+    pub reason: String,
+    /// The number of independent directions that keep the constraints and improve the cost.
+    pub descent_directions: usize,
+    /// The smallest eigenvalue of ∂²H/∂u² (negated to maximise) on the directions that keep the
+    /// active constraints, over the Gauss points. The Legendre–Clebsch condition is that it is not
+    /// negative. There is none if no control is ever free to move.
+    pub legendre_clebsch: Option<f64>,
+    /// The latest time at which the Riccati solution escapes to infinity: the point conjugate to
+    /// the end. It is sought only for problems that could have [gains](Analysis::gains).
+    pub conjugate_time: Option<f64>,
+}
+
+impl fmt::Display for SecondOrder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.verdict, self.reason)?;
+        self.legendre_clebsch.iter().try_for_each(|least| {
+            write!(f, "\nLegendre-Clebsch: the least eigenvalue of H_uu is {least:.3e}")
+        })?;
+        self.conjugate_time.iter().try_for_each(|t| write!(f, "\nconjugate point at t = {t:.6}"))
+    }
+}
+
+impl Analysis<'_> {
+    /// Whether the solution is a local minimum, from the inertia of the KKT matrix on the active
+    /// constraints, the Legendre–Clebsch condition and the search for a conjugate point.
+    pub fn second_order(&self) -> SecondOrder {
+        self.second_order.get_or_init(|| self.judge()).clone()
+    }
+
+    fn judge(&self) -> SecondOrder {
+        let mut found = SecondOrder {
+            verdict: Optimality::Inconclusive,
+            reason: String::new(),
+            descent_directions: 0,
+            legendre_clebsch: None,
+            conjugate_time: None,
+        };
+        if let Some(reason) = self.why_not_stationary().or_else(|| self.wrong_arc()) {
+            found.reason = format!("the solution is not a stationary point: {reason}");
+            return found;
+        }
+        let convex = self.program.factor(-NOISE, pressed).is_some_and(|f| f.descents == 0);
+        if !convex {
+            found.descent_directions =
+                self.program.factor(NOISE, touched).map_or(0, |f| f.descents);
+        }
+        found.legendre_clebsch = self.legendre_clebsch();
+        let small = self.checked.phases.iter().all(|p| p.sizes.states <= MOST_STATES_TO_CONFIRM);
+        if (small || !convex) && found.legendre_clebsch.is_some_and(|least| least > 0.0) {
+            found.conjugate_time =
+                junction::conjugate_time(self, if convex { EFFORT_TO_CONFIRM } else { 1.0 });
+        }
+        let mut arcs = self.solution.phases.iter().flat_map(|phase| &phase.arcs).flatten();
+        let singular = arcs.any(|arc| arc.kind == ArcKind::Singular);
+        let (verdict, reason) = match found.descent_directions {
+            1.. => (Optimality::Saddle, "a nearby trajectory keeps the constraints and is better"),
+            0 if found.conjugate_time.is_some() => (
+                Optimality::Inconclusive,
+                "there is a conjugate point, but the mesh holds no better trajectory; refine it",
+            ),
+            0 if singular => (
+                Optimality::Inconclusive,
+                "the mesh holds no better trajectory, but H has no curvature on a singular arc",
+            ),
+            0 if convex => {
+                (Optimality::Minimum, "every direction that keeps the active constraints is worse")
+            }
+            0 => (
+                Optimality::Inconclusive,
+                "the cost is flat in some direction, or a limit is touched but not pressed on",
+            ),
+        };
+        SecondOrder { verdict, reason: reason.into(), ..found }
+    }
+
+    /// A control that the mesh holds to a limit which H does not favour, if there is one.
+    fn wrong_arc(&self) -> Option<String> {
+        const DECISIVE: f64 = 1e-3;
+        let (mut unknowns, mut wrong) = (self.program.unknowns.iter().enumerate(), None);
+        self.program.layout.each_variable(|variable| {
+            if let (Some((index, own)), Variable::Control { at, control, .. }) =
+                (unknowns.next(), variable)
+            {
+                let bounds = self.checked.phases[at.phase].controls[control].bounds;
+                let limit = if own.multiplier > 0.0 { bounds.upper } else { bounds.lower };
+                if own.bounds.is_fixed()
+                    && own.pressure() > DECISIVE
+                    && limit / own.unit != own.value
+                {
+                    wrong = Some(index);
+                }
+            }
+        });
+        let place = self.program.meaning(&self.checked, wrong?);
+        Some(format!("H does not favour the limit that holds {place}"))
+    }
+
+    fn legendre_clebsch(&self) -> Option<f64> {
+        let mut least: Option<f64> = None;
+        for (phase, solved) in self.solution.phases.iter().enumerate() {
+            let mut local = Local::new(self, phase);
+            for row in (0..solved.table.intervals()).flat_map(|k| solved.table.gauss_rows_of(k)) {
+                local.load_row(row);
+                local.linearize().ok()?;
+                least = least_curvature(&local).into_iter().chain(least).reduce(f64::min);
+            }
+        }
+        least
+    }
+}
+
+fn pressed(unknown: &Unknown) -> f64 {
+    let firm = unknown.pressure() > NOISE.max(FIRMLY * unknown.slack());
+    if firm { unknown.stiffness() } else { 0.0 }
+}
+
+fn touched(unknown: &Unknown) -> f64 {
+    let room = (unknown.value - unknown.bounds.lower).min(unknown.bounds.upper - unknown.value);
+    if room < TOUCHING || unknown.is_active() { RIGID } else { 0.0 }
+}
+
+/// The smallest eigenvalue of H_uu on the null space of the active constraints.
+fn least_curvature(local: &Local) -> Option<f64> {
+    let (free, paths) = local.indices(&local.active_at(local.time()));
+    if free.len() <= paths.len() {
+        return None;
+    }
+    let mut curvature = local.hessian.select_rows(&free).select_columns(&free) * local.sense;
+    if !paths.is_empty() {
+        let normals: DMatrix<f64> = local.jacobian.select_rows(&paths).select_columns(&free);
+        let tangents = junction::null_space(normals)?;
+        curvature = tangents.transpose() * curvature * tangents;
+    }
+    Some(curvature.symmetric_eigenvalues().min())
+}

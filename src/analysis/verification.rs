@@ -1,0 +1,129 @@
+//! The table of checks of the first-order conditions.
+
+use std::fmt;
+
+use super::residuals::Residuals;
+use super::{Analysis, reintegration, worse};
+
+/// A check passes within this multiple of the solve's tolerance.
+const MARGIN: f64 = 100.0;
+/// Below this, a figure shows the rounding of the check as much as the solution.
+const LEAST_THRESHOLD: f64 = 1e-8;
+/// However loose the tolerance, an error above this is no solution.
+const MOST_THRESHOLD: f64 = 1e-2;
+
+/// How one check came out.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// The figure is within the threshold.
+    Passed,
+    /// The figure is above the threshold.
+    Failed,
+    /// The condition does not hold for this sort of problem, so there is no figure.
+    NotApplicable,
+}
+
+impl Verdict {
+    /// `passed`, `failed` or `not_applicable`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Passed => "passed",
+            Self::Failed => "failed",
+            Self::NotApplicable => "not_applicable",
+        }
+    }
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// One row of a [`Verification`].
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Check {
+    /// `state`, `adjoint`, `stationarity`, `hamiltonian`, `transversality`, `constraints`,
+    /// `complementarity` or `signs`.
+    pub name: &'static str,
+    /// What the figure measures, or why there is none.
+    pub description: &'static str,
+    /// The relative error. It is infinite where the model could not be evaluated or integrated.
+    pub figure: Option<f64>,
+    /// The largest figure that passes.
+    pub threshold: f64,
+    /// How the check came out.
+    pub verdict: Verdict,
+}
+
+/// Checks of a solution against the first-order conditions of the continuous problem.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Verification {
+    checks: Vec<Check>,
+}
+
+impl Verification {
+    /// Whether no check failed.
+    pub fn passed(&self) -> bool {
+        self.checks.iter().all(|check| check.verdict != Verdict::Failed)
+    }
+
+    /// Every check.
+    pub fn checks(&self) -> &[Check] {
+        &self.checks
+    }
+}
+
+impl fmt::Display for Verification {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "check             figure  threshold  verdict")?;
+        self.checks.iter().try_for_each(
+            |Check { name, description, figure, threshold, verdict }| {
+                let figure = figure.map_or("-".to_owned(), |figure| format!("{figure:.1e}"));
+                write!(
+                    f,
+                    "\n{name:<15} {figure:>8} {threshold:>10.1e}  {verdict:<14}  {description}"
+                )
+            },
+        )
+    }
+}
+
+impl Analysis<'_> {
+    /// Checks the first-order conditions of the continuous problem.
+    ///
+    /// Each figure is a relative error, and passes within 100 times the `tolerance` of the solve
+    /// (but always within 1e-8, and never above 1e-2). The integrator starts again from the
+    /// solution before errors can grow tenfold, so unstable dynamics raise no false alarm.
+    pub fn verify(&self) -> Verification {
+        let threshold = (MARGIN * self.settings.tolerance).clamp(LEAST_THRESHOLD, MOST_THRESHOLD);
+        let [state, adjoint] = reintegration::errors(self);
+        let found = Residuals::new(self);
+        let hamiltonian = match found.hamiltonian {
+            Some(_) => "the mean distance of H from a constant",
+            None => "H depends on time, so it is not constant",
+        };
+        let rows = [
+            ("state", Some(state), "the states, integrated again under the controls"),
+            ("adjoint", Some(adjoint), "the costates, integrated again backwards"),
+            ("stationarity", Some(found.stationarity), "the slope of H in the controls"),
+            ("hamiltonian", found.hamiltonian, hamiltonian),
+            ("transversality", Some(found.transversality), "the costates and H at free ends"),
+            ("constraints", Some(found.violation), "violations, at and between the points"),
+            ("complementarity", Some(found.gap), "multipliers times their slack"),
+            ("signs", Some(found.wrong_signs), "multipliers that pull away from their limit"),
+        ];
+        let checks = rows.map(|(name, figure, description)| {
+            let figure = figure.map(|figure| worse(figure, 0.0));
+            let verdict = match figure {
+                None => Verdict::NotApplicable,
+                Some(figure) if figure <= threshold => Verdict::Passed,
+                Some(_) => Verdict::Failed,
+            };
+            Check { name, description, figure, threshold, verdict }
+        });
+        Verification { checks: checks.into() }
+    }
+}
