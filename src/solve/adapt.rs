@@ -14,7 +14,7 @@ use crate::transcription::StateGuess;
 /// Refinement aims no lower than this, which is about where rounding takes over.
 const ROUNDING: f64 = 1e-13;
 /// Below this error, a few meshes with no gain mean that rounding has taken over.
-const NEAR_ROUNDING: f64 = 1e-10;
+const NEAR_ROUNDING: f64 = 1e-9;
 /// Junctions are not read from a solution with a larger error.
 const LEGIBLE: f64 = 2.0;
 /// After this many refuted arc structures, a phase is left to plain refinement.
@@ -38,6 +38,7 @@ struct Track {
 impl Run<'_, '_> {
     /// Gives a solution within the tolerance, or else the best one with the reason.
     pub fn adapt(&mut self, mut current: Attempt, goal: Goal) -> Result<Attempt, InputError> {
+        self.refining_to = Some(goal.tolerance);
         let phases = current.solution().phases.iter();
         let track =
             |mesh: &Mesh| Track { memory: Memory::default(), planned: mesh.clone(), refuted: 0 };
@@ -50,7 +51,7 @@ impl Run<'_, '_> {
                 return Ok(current);
             }
             let missed = |obstacle: String| (Status::ToleranceMissed, obstacle);
-            if current.error() <= target || idle >= 3 {
+            if current.error() <= target || idle >= 4 {
                 break missed("rounding allows no better; ask for a larger `tolerance`".into());
             }
             if visited.len() >= goal.meshes {

@@ -22,6 +22,11 @@ const CLEAR: f64 = 1e-3;
 /// A state constraint bears load where its multiplier is above this share of its mean.
 const BEARING: f64 = 1e-2;
 
+/// A load borne for less than this share of the phase is a point mass, spread by the barrier.
+const BRIEF: f64 = 1e-2;
+/// Within this relative slack of a state constraint that is met nearby, the barrier is felt.
+const GRAZING: f64 = 1e-4;
+
 /// Consecutive Gauss points that do the same thing.
 #[derive(Debug, Clone)]
 pub(super) struct Run {
@@ -48,6 +53,9 @@ pub(super) struct Features {
     pub kinks: Vec<f64>,
     /// The times of the two points on either side of each contact, in order.
     pub contacts: Vec<[f64; 2]>,
+    /// Where a state constraint is all but on its limit without a multiplier density to speak of.
+    /// The barrier, and not the mesh, shapes the costates there.
+    pub grazes: Vec<[f64; 2]>,
 }
 
 pub(super) struct Reader<'a, 'b> {
@@ -293,7 +301,7 @@ impl<'a, 'b> Reader<'a, 'b> {
         let mean = (0..count).map(mass).sum::<f64>() / length;
         let least = (BEARING * mean).max(TOUCHING * self.cost_rate / self.sizes[signal]);
         let time = |point: usize| self.at(point, Columns::TIME);
-        let (mut starts, mut contacts) = (Vec::new(), Vec::new());
+        let (mut starts, mut contacts, mut loads) = (Vec::new(), Vec::new(), Vec::new());
         let bracket = |point: usize| match point {
             0 => [self.phase.initial_time(), time(0)],
             _ if point == count => [time(count - 1), self.phase.final_time()],
@@ -309,6 +317,7 @@ impl<'a, 'b> Reader<'a, 'b> {
                 .filter(|p| bears(p) != bears(&p.wrapping_sub(1)));
             let changes: Vec<usize> = changes.collect();
             contacts.extend(changes.iter().map(|&point| bracket(point)));
+            loads.extend(changes.chunks_exact(2).map(|pair| pair[0]..pair[1]));
             let (first, last) = match changes[..] {
                 [first, .., last] => (first, last),
                 _ => (run.points.start, run.points.end),
@@ -319,7 +328,24 @@ impl<'a, 'b> Reader<'a, 'b> {
                 starts.push((ArcKind::Interior, self.cells[last - 1].end));
             }
         }
+        let column = self.phase.table.columns.value(signal);
+        let Bounds { lower, upper } = self.phase.signals[signal].bounds;
+        let mut grazing: Vec<bool> = (0..count)
+            .map(|point| self.at(point, column))
+            .map(|value| (value - lower).min(upper - value) < GRAZING * self.sizes[signal])
+            .collect();
+        for load in
+            loads.into_iter().filter(|load| time(load.end - 1) - time(load.start) > BRIEF * length)
+        {
+            grazing[load].fill(false);
+        }
+        let (mut grazes, mut first) = (Vec::new(), 0);
+        for run in grazing.chunk_by(|a, b| a == b) {
+            grazes.extend(run[0].then(|| [bracket(first)[0], bracket(first + run.len())[1]]));
+            first += run.len();
+        }
         self.features.contacts.extend(contacts);
+        self.features.grazes.extend(grazes);
         self.spans(starts)
     }
 }

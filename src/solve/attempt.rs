@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::diagnosis;
 use super::estimate::{Assessment, assess};
-use super::options::Options;
+use super::options::{Beginning, Options};
 use super::{Failure, Iteration, Run, capacity};
 use crate::InputError;
 use crate::mesh::Mesh;
@@ -21,6 +21,8 @@ use crate::transcription::{
 #[derive(Clone, Copy)]
 pub(super) enum Start<'a> {
     Guess(StateGuess),
+    /// A guess that obeys the dynamics, with its own costates.
+    Adjoint(StateGuess),
     /// A solution with its multipliers.
     Warm(&'a Solution),
     /// A solution's states and controls only.
@@ -78,7 +80,7 @@ impl Run<'_, '_> {
         let (began, mut iterations) = (Instant::now(), 0);
         let (mut workspace, outcome, stop) = loop {
             let (mut workspace, multipliers) = self.prepare(meshes, start)?;
-            let (outcome, stop) = self.iterate(&mut workspace, multipliers, iterations)?;
+            let (outcome, stop) = self.iterate(&mut workspace, start, multipliers, iterations)?;
             iterations += outcome.iterations;
             match workspace.nlp.fault.take() {
                 Some(Located(site, Fault::OutsidePattern { input })) => {
@@ -150,7 +152,9 @@ impl Run<'_, '_> {
         let layout = Layout::new(&self.problem, meshes.to_vec());
         let first = self.first_scales();
         let (variables, multipliers, scales) = match start {
-            Start::Guess(source) => (guess(&self.problem, &layout, source)?, None, first.clone()),
+            Start::Guess(source) | Start::Adjoint(source) => {
+                (guess(&self.problem, &layout, source)?, None, first.clone())
+            }
             Start::Warm(solution) | Start::Primal(solution) => {
                 let (variables, multipliers) = restart(&self.problem, &layout, solution);
                 let trusted = matches!(start, Start::Warm(_)) && solution.estimate.overall() < 0.1;
@@ -196,22 +200,28 @@ impl Run<'_, '_> {
     fn iterate(
         &mut self,
         workspace: &mut Workspace,
+        start: Start,
         multipliers: Option<Vec<f64>>,
         spent_here: usize,
     ) -> Result<(Outcome, Option<Status>), InputError> {
         let Workspace { nlp, shape, convex, .. } = workspace;
         let options = Options(self.settings);
-        let (start, barrier) = match multipliers {
+        let points = nlp.inner.layout.points();
+        let adjoint = matches!(start, Start::Adjoint(_)) && !options.tunes_cold_start();
+        let (start, beginning) = match multipliers {
             Some(multipliers) => {
+                let complementarity = options.complementarity(self.refining_to);
                 let (start, barrier) =
-                    nlp.primal_dual(shape, &multipliers, options.tolerance() / 10.0);
-                (start, Some(barrier))
+                    nlp.primal_dual(shape, &multipliers, complementarity / 100.0);
+                (start, Beginning::Warm { barrier, complementarity })
             }
-            None => (nlp.primal(), None),
+            None => match adjoint.then(|| nlp.adjoint_start(shape)).flatten() {
+                Some(start) => (start, Beginning::Adjoint { points }),
+                None => (nlp.primal(), Beginning::Plain),
+            },
         };
-        let list = options.list(barrier, self.iterations() + spent_here);
-        let (mesh, points, cost_unit) =
-            (self.history.len(), nlp.inner.layout.points(), nlp.cost_unit());
+        let list = options.list(beginning, self.iterations() + spent_here);
+        let (mesh, cost_unit) = (self.history.len(), nlp.cost_unit());
         let (callback, clock, mut stop) = (&mut self.callback, &self.clock, None);
         let mut observer = |step: &Step| {
             let iteration = Iteration::new(step, mesh, points, cost_unit);
@@ -236,9 +246,8 @@ impl Run<'_, '_> {
         workspace: &mut Workspace,
     ) -> Result<(Status, String), InputError> {
         let fault = workspace.nlp.fault.take().map(|fault| fault.explain(&self.problem));
-        let accepted = Options(self.settings).accepts_less();
+
         match (&outcome.ending, fault) {
-            (Ending::Acceptable, _) if accepted => Ok((Status::Solved, String::new())),
             (Ending::NotFinite, Some(fault))
                 if outcome.iterations == 0 && self.history.is_empty() =>
             {

@@ -18,7 +18,7 @@ pub(super) fn explain(
     fault: Option<InputError>,
 ) -> (Status, String) {
     let (status, reason) = match ending {
-        Ending::Converged => return (Status::Solved, String::new()),
+        Ending::Converged | Ending::Acceptable => return (Status::Solved, String::new()),
         Ending::Stopped if stop != Some(Status::TimeLimit) => (Status::Cancelled, "the callback cancelled the solve".into()),
         Ending::Stopped | Ending::TimeLimit => {
             (Status::TimeLimit, "the time limit was reached; raise it, or solve again from this iterate".into())
@@ -42,13 +42,9 @@ pub(super) fn explain(
                 .into(),
         ),
         Ending::NotFinite => (Status::NotFinite, "the model is not finite at an iterate".into()),
-        Ending::Acceptable => (
-            Status::Stalled,
-            "IPOPT came near its `tol` but could not reach it; loosen `tol`, or set `acceptable_tol`".into(),
-        ),
         Ending::Stalled(why) => (
             Status::Stalled,
-            format!("IPOPT could make no more progress ({why}); check that the model is smooth, or give a better guess"),
+            format!("IPOPT could make no more progress ({why}); check that the model is smooth, give a better guess, or loosen `tol`"),
         ),
     };
     match fault.filter(|_| !matches!(status, Status::Cancelled | Status::TimeLimit)) {

@@ -14,6 +14,8 @@ use crate::transcription::{StateGuess, check_match};
 const LARGE: usize = 150;
 /// The coarse meshes have at most this share of its points.
 const COARSE_SHARE: usize = 8;
+/// From this error, one Newton step on the fine mesh reaches rounding.
+const COARSE_TOLERANCE: f64 = 1e-6;
 /// An interval with more points than this is approached through lower degrees.
 const HIGH_DEGREE: usize = 32;
 
@@ -39,6 +41,7 @@ impl Run<'_, '_> {
             }
         };
         let coarse = if earlier.is_none() { self.coarse_start(&meshes)? } else { None };
+        self.refining_to = self.settings.refine.then_some(self.settings.tolerance);
         let mut attempt = match coarse {
             Some(coarse) if self.is_final(coarse.status()) => return Ok(coarse),
             Some(coarse) if coarse.solution().estimate.overall().is_finite() => {
@@ -86,20 +89,13 @@ impl Run<'_, '_> {
         if let Some(solution) = earlier {
             plans.extend([(meshes, Start::Warm(solution)), (&released, Start::Primal(solution))]);
         }
-        plans.extend(
-            [StateGuess::Stated, StateGuess::Integrated, StateGuess::Plain]
-                .map(|s| (&released[..], Start::Guess(s))),
-        );
+        let guesses = self.guesses();
+        plans.extend(guesses.iter().map(|&start| (&released[..], start)));
         if may_refine && points <= self.settings.max_points.min(1000 * meshes.len()) {
-            plans.extend(
-                [StateGuess::Stated, StateGuess::Integrated].map(|s| (&finer[..], Start::Guess(s))),
-            );
+            plans.extend(guesses[..2].iter().map(|&start| (&finer[..], start)));
         }
         let mut first_failure: Option<Attempt> = None;
         for (meshes, start) in plans {
-            if self.repeats_a_guess(start) {
-                continue;
-            }
             let attempt = match self.attempt(meshes, start) {
                 Err(_) if first_failure.is_some() => continue,
                 attempt => attempt?,
@@ -119,17 +115,23 @@ impl Run<'_, '_> {
         Ok(first_failure.expect("the stated guess is always tried"))
     }
 
-    /// Whether a start is the stated guess over again.
-    fn repeats_a_guess(&self, start: Start) -> bool {
-        let mut integrated = self.problem.phases.iter().flat_map(|phase| {
+    /// The cold starts, in the order in which they are tried. There are at least two.
+    fn guesses(&self) -> Vec<Start<'static>> {
+        let integrated = self.problem.phases.iter().flat_map(|phase| {
             let states = phase.states.iter().zip(&phase.end_bounds[1]);
             states.map(|(state, end)| state.guess.is_none() && !end.is_fixed())
         });
-        match start {
-            Start::Guess(StateGuess::Integrated) => integrated.all(|integrated| integrated),
-            Start::Guess(StateGuess::Plain) => !integrated.any(|integrated| integrated),
-            _ => false,
-        }
+        let mut starts = match integrated.clone().all(|integrated| integrated) {
+            true => vec![Start::Adjoint(StateGuess::Stated), Start::Guess(StateGuess::Stated)],
+            false => vec![Start::Guess(StateGuess::Stated), Start::Adjoint(StateGuess::Integrated)],
+        };
+        starts.extend(
+            integrated
+                .clone()
+                .any(|integrated| integrated)
+                .then_some(Start::Guess(StateGuess::Plain)),
+        );
+        starts
     }
 
     /// A cheap solution to start a large mesh from, or a final failure on the way to one.
@@ -139,7 +141,7 @@ impl Run<'_, '_> {
             return Ok(None);
         }
         let intervals: usize = meshes.iter().map(Mesh::intervals).sum();
-        let tolerance = Options(self.settings).tolerance().max(1e-10);
+        let tolerance = Options(self.settings).tolerance().max(1e-12);
         // The kinks between a coarse solution's intervals would cost a high degree an iteration.
         let high = points > 2 * HIGH_DEGREE * intervals;
         let lowered =
@@ -156,7 +158,10 @@ impl Run<'_, '_> {
         }
         if !high {
             return self
-                .adapt(attempt, Goal { tolerance, points: points / COARSE_SHARE, meshes: 15 })
+                .adapt(
+                    attempt,
+                    Goal { tolerance: COARSE_TOLERANCE, points: points / COARSE_SHARE, meshes: 15 },
+                )
                 .map(Some);
         }
         let mut degree = 4 * HIGH_DEGREE;

@@ -33,7 +33,8 @@ pub(super) struct Assessment {
     pub features: Features,
     /// For each interval, the tolerance that the whole mesh would meet if all were like it.
     pub levels: Vec<f64>,
-    /// The typical magnitude of each state, then of each costate.
+    /// The typical magnitude of each state, then of each costate, then of each control if path
+    /// constraints make the controls' polynomials matter.
     pub sizes: Vec<f64>,
 }
 
@@ -66,10 +67,10 @@ pub(super) fn assess(
         let (arcs, features) = Reader::new(phase, &mut instant, &signal_sizes, scales.cost).read();
         phase.arcs = arcs;
 
-        let sizes = [&own.states[..], &instant.costate_scales].concat();
+        let mut sizes = [&own.states[..], &instant.costate_scales].concat();
         let model = &transcription.problem.phases[index];
-        let errors = Tester::new(model, phase, instant, &sizes, &signal_sizes, cost_size)
-            .run(&features.contacts);
+        let errors =
+            Tester::new(model, phase, instant, &sizes, &signal_sizes, cost_size).run(&features);
         let mut levels = Vec::with_capacity(errors.len());
         for (estimate, Errors { local, handed_on: part }) in phase.estimates.iter_mut().zip(errors)
         {
@@ -83,6 +84,7 @@ pub(super) fn assess(
             whole.cost += local.cost;
             handed_on += part;
         }
+        sizes.extend(own.controls.iter().filter(|_| model.sizes.paths > 0));
         assessments.push(Assessment { features, levels, sizes });
     }
     let constraint = whole.constraint.max(end_violation(solution, &scales));
@@ -189,7 +191,7 @@ impl<'a> Tester<'a> {
         }
     }
 
-    fn run(mut self, contacts: &[[f64; 2]]) -> Vec<Errors> {
+    fn run(mut self, features: &Features) -> Vec<Errors> {
         let phase = self.phase;
         let mut tables: HashMap<usize, Vec<Probe>> = HashMap::new();
         let each = phase.mesh.points.iter().enumerate().map(|(k, &points)| {
@@ -213,7 +215,7 @@ impl<'a> Tester<'a> {
                     valid &= self.test(k, &probe);
                 }
             }
-            self.finish(k, valid, touches(contacts, phase.table.span(k)))
+            self.finish(k, valid, features)
         });
         each.collect()
     }
@@ -305,7 +307,7 @@ impl<'a> Tester<'a> {
         self.work.first_order(&self.model.point_map, &minimizer.input, &self.state_inputs, add).ok()
     }
 
-    fn finish(&self, k: usize, valid: bool, in_contact: bool) -> Errors {
+    fn finish(&self, k: usize, valid: bool, features: &Features) -> Errors {
         let (table, columns) = (&self.phase.table, self.phase.table.columns);
         let [start, end] = table.span(k);
         let (mut hamiltonian, mut gap) = (0.0, 0.0);
@@ -329,11 +331,21 @@ impl<'a> Tester<'a> {
                 values.iter().zip(self.sizes).skip(part * columns.states).take(columns.states);
             pairs.fold(0.0_f64, |most, (value, size)| most.max(value.abs() / size))
         };
-        // A costate may jump at a contact, which no polynomial follows. What that does to the rest
-        // of the solution is of second order in the length of the interval.
-        let weight = if in_contact { self.phase.mesh.share(k).powi(2) } else { 1.0 };
-        let (state, costate) = (relative(&self.peaks, 0), weight * relative(&self.peaks, 1));
-        let handed_on = relative(&self.sums, 0).max(weight * relative(&self.sums, 1));
+        let (mut costate, mut costate_on) = (relative(&self.peaks, 1), relative(&self.sums, 1));
+        if touches(&features.contacts, [start, end]) {
+            // A costate may jump at a contact, which no polynomial follows. What that does to the
+            // rest of the solution is of second order in the length of the interval.
+            let [first, last] = [table.rows_of(k).start, table.rows_of(k).end - 1]
+                .map(|row| &table.row(row)[columns.costates()]);
+            let jumps = first.iter().zip(last).zip(&self.sizes[columns.states..]);
+            let jump = jumps
+                .fold(0.0, |most, ((first, last), size)| ((last - first).abs() / size).max(most));
+            (costate, costate_on) = ((costate + jump) * self.phase.mesh.share(k).powi(2), 0.0);
+        } else if features.grazes.iter().any(|graze| graze[0] <= start && end <= graze[1]) {
+            (costate, costate_on) = (0.0, 0.0);
+        }
+        let (state, handed_on) =
+            (relative(&self.peaks, 0), relative(&self.sums, 0).max(costate_on));
         if valid && (cost + self.sums.iter().sum::<f64>()).is_finite() {
             Errors {
                 local: Estimate { state, costate, cost, constraint: self.violation },

@@ -59,6 +59,8 @@ struct Run<'a, 'callback> {
     callback: Option<&'a mut Callback<'callback>>,
     clock: Clock,
     history: Vec<MeshRecord>,
+    /// The tolerance that refinement is working towards, if it is.
+    refining_to: Option<f64>,
 }
 
 impl Run<'_, '_> {

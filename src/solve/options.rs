@@ -5,6 +5,21 @@ use crate::settings::{OptionValue, Resolved};
 /// The iterations allowed on one mesh when the user sets no limit.
 const ITERATIONS_A_MESH: usize = 500;
 
+/// What IPOPT is given besides the variables.
+#[derive(Clone, Copy)]
+pub(super) enum Beginning {
+    Plain,
+    /// The multipliers of the rows, on a mesh with this many points.
+    Adjoint {
+        points: usize,
+    },
+    /// All multipliers, near the central path of this barrier.
+    Warm {
+        barrier: f64,
+        complementarity: f64,
+    },
+}
+
 pub(super) struct Options<'a>(pub &'a Resolved);
 
 impl Options<'_> {
@@ -30,17 +45,33 @@ impl Options<'_> {
         self.number("max_iter").map(|limit| limit as usize)
     }
 
-    /// Whether an ending at IPOPT's `acceptable_tol` meets what the user asked.
-    pub fn accepts_less(&self) -> bool {
-        self.user("tol").is_none() || self.user("acceptable_tol").is_some()
+    /// The limit on complementarity. Near a junction the barrier shifts a control by far more than
+    /// its own size, and most on short intervals, so refinement needs it much smaller than `tol`.
+    pub fn complementarity(&self, refining_to: Option<f64>) -> f64 {
+        let wanted = refining_to.map_or(f64::INFINITY, |tolerance| (tolerance * 1e-6).max(1e-14));
+        self.number("compl_inf_tol").unwrap_or(wanted).min(self.tolerance())
     }
 
     pub fn approximates_hessian(&self) -> bool {
         self.user("hessian_approximation").is_some_and(|choice| *choice != "exact".into())
     }
 
-    /// `barrier` is that of a warm start, and `spent` the iterations so far.
-    pub fn list(&self, barrier: Option<f64>, spent: usize) -> Vec<(String, OptionValue)> {
+    /// Whether the user tunes IPOPT's own start, which is then the one to use.
+    pub fn tunes_cold_start(&self) -> bool {
+        const PREFIXES: [&str; 7] = [
+            "bound_push",
+            "bound_frac",
+            "slack_bound_",
+            "bound_mult_init",
+            "constr_mult_init",
+            "least_square_init",
+            "warm_start_",
+        ];
+        self.0.ipopt.iter().any(|(name, _)| PREFIXES.iter().any(|prefix| name.starts_with(prefix)))
+    }
+
+    /// `spent` is the number of iterations so far.
+    pub fn list(&self, beginning: Beginning, spent: usize) -> Vec<(String, OptionValue)> {
         let tolerance = self.tolerance();
         let mut list: Vec<(&str, OptionValue)> = vec![
             ("tol", tolerance.into()),
@@ -51,32 +82,41 @@ impl Options<'_> {
             ("constr_mult_init_max", 1e12.into()),
             ("s_max", 1.0.into()),
         ];
-        if self.accepts_less() {
-            list.push((
-                "acceptable_tol",
-                (self.0.tolerance / 10.0).clamp(tolerance, 1e-8_f64.max(tolerance)).into(),
-            ));
-            list.push(("acceptable_iter", 5.into()));
-        } else {
-            list.push(("acceptable_iter", 0.into()));
-        }
+        // IPOPT may stop short of the library's own `tol` where rounding blocks it, never the user's.
+        let acceptable =
+            self.number("tol").unwrap_or((self.0.tolerance / 10.0).clamp(tolerance, 1e-8));
+        list.extend([("acceptable_tol", acceptable.into()), ("acceptable_iter", 5.into())]);
         if self.0.scaling {
             list.push(("diverging_iterates_tol", 1e10.into()));
         }
-        if let Some(barrier) = barrier {
-            list.extend([("warm_start_init_point", "yes".into()), ("mu_init", barrier.into())]);
+        // How far inside their bounds the variables, the slacks and the bounds' multipliers start.
+        let pushes = match beginning {
+            Beginning::Plain => None,
+            Beginning::Adjoint { points } => {
+                // The guess obeys the dynamics, so no step needs to break them by more than order one.
+                list.push(("theta_max_fact", (points as f64 / 2.0).into()));
+                Some([1e-2, 1e-2, 1.0])
+            }
             // The variables are already centred. The slacks of inequality rows are IPOPT's to place.
-            for name in ["warm_start_bound_push", "warm_start_bound_frac"] {
-                list.push((name, 1e-16.into()));
+            Beginning::Warm { barrier, complementarity } => {
+                list.extend([("mu_init", barrier.into()), ("barrier_tol_factor", 100.0.into())]);
+                list.extend(
+                    (complementarity < tolerance)
+                        .then(|| ("compl_inf_tol", complementarity.into())),
+                );
+                Some([1e-16, barrier, barrier])
             }
-            for name in [
-                "warm_start_slack_bound_push",
-                "warm_start_slack_bound_frac",
-                "warm_start_mult_bound_push",
-            ] {
-                list.push((name, barrier.into()));
-            }
-            list.push(("warm_start_mult_init_max", 1e20.into()));
+        };
+        if let Some([variables, slacks, multipliers]) = pushes {
+            list.extend([
+                ("warm_start_init_point", "yes".into()),
+                ("warm_start_bound_push", variables.into()),
+                ("warm_start_bound_frac", variables.into()),
+                ("warm_start_slack_bound_push", slacks.into()),
+                ("warm_start_slack_bound_frac", slacks.into()),
+                ("warm_start_mult_bound_push", multipliers.into()),
+                ("warm_start_mult_init_max", 1e20.into()),
+            ]);
         }
         let own = list.into_iter().map(|(name, value)| (name.to_owned(), value));
         let left =

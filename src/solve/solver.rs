@@ -122,7 +122,15 @@ impl<'a> Solver<'a> {
         self.kept.shape_of = Some(Arc::clone(&problem));
         let (settings, kept, callback) =
             (&self.resolved, &mut self.kept, self.callback.as_deref_mut());
-        let mut run = Run { problem, settings, kept, callback, clock, history: Vec::new() };
+        let mut run = Run {
+            problem,
+            settings,
+            kept,
+            callback,
+            clock,
+            history: Vec::new(),
+            refining_to: None,
+        };
         let mut result = run.solve(earlier, again)?.result;
         let solution = &mut result.solution;
         (solution.history, solution.seconds) = (run.history, run.clock.seconds());

@@ -3,8 +3,8 @@
 use crate::gauss::{Scheme, legendre};
 use crate::solution::PhaseSolution;
 
-/// For each degree, the largest coefficient of that degree or above, among the states and the
-/// costates, relative to their sizes.
+/// For each degree, the largest coefficient of that degree or above, among the states, the
+/// costates and any controls that have a size, relative to their sizes.
 pub(super) struct Spectrum(Vec<f64>);
 
 impl Spectrum {
@@ -23,6 +23,7 @@ impl Spectrum {
             legendre(degree, tau, &mut polynomials);
             for (sums, polynomial) in sums.chunks_exact_mut(sizes.len()).zip(&polynomials) {
                 let values = row[columns.state_values()].iter().chain(&row[columns.costates()]);
+                let values = values.chain(&row[columns.control_values()]);
                 sums.iter_mut()
                     .zip(values)
                     .for_each(|(sum, value)| *sum += omega * polynomial * value);

@@ -216,7 +216,7 @@ impl Scaled {
             .enumerate()
             .map(|(i, row)| row - row.clamp(shape.row_lower[i], shape.row_upper[i]));
         let squares: f64 = unbalanced.chain(violated).map(|residual| residual * residual).sum();
-        let barrier = (squares / (forces.len() + rows.len()) as f64).min(1e-3).max(least);
+        let barrier = (1e-2 * squares / (forces.len() + rows.len()) as f64).min(1e-4).max(least);
 
         for (i, force) in forces.into_iter().enumerate() {
             let (lower, upper) = (shape.lower[i], shape.upper[i]);

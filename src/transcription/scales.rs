@@ -4,6 +4,8 @@
 //! from what drives it in the dynamics, or from its bounds, so that a change of units changes the
 //! scales with it. Later scales come from the last solution.
 
+use nalgebra::DMatrix;
+
 use super::layout::{Layout, Row, Variable};
 use super::samples::{Samples, Site, along};
 use crate::problem::{Checked, CheckedPhase, Differentiator, Item, Map};
@@ -229,8 +231,8 @@ struct Drive<'a> {
     length: f64,
     /// The mean of |f|.
     rates: Vec<f64>,
-    /// The mean of |∂f/∂(x, u)|, state by state.
-    gains: Vec<Vec<f64>>,
+    /// The mean of ∂f/∂(x, u).
+    gains: DMatrix<f64>,
 }
 
 impl<'a> Drive<'a> {
@@ -238,7 +240,7 @@ impl<'a> Drive<'a> {
         let (sizes, map) = (phase.sizes, &phase.point_map);
         let inputs: Vec<usize> = (sizes.state_inputs().start..sizes.inputs()).collect();
         let mut rates = vec![0.0; sizes.states];
-        let mut gains = vec![vec![0.0; inputs.len()]; sizes.states];
+        let mut gains = DMatrix::zeros(sizes.states, inputs.len());
         let (mut work, mut values) = (Differentiator::new(map), vec![0.0; sizes.outputs()]);
         let share = 1.0 / samples.len() as f64;
         for input in samples {
@@ -249,8 +251,9 @@ impl<'a> Drive<'a> {
                     .for_each(|(rate, value)| *rate += share * value.abs());
                 // A derivative that fails here is reported by the solve, if it fails there too.
                 let _ = work.first_order(map, input, &inputs, |output, k, derivative| {
-                    if let Some(gains) = gains.get_mut(output) {
-                        gains[k] += share * derivative.abs();
+                    if let Some(gain) = gains.get_mut((output, k)) {
+                        // Magnitudes add up, so that a change of sign does not hide a gain.
+                        *gain = (f64::abs(*gain) + share * derivative.abs()).copysign(derivative);
                     }
                 });
             }
@@ -260,19 +263,20 @@ impl<'a> Drive<'a> {
 
     /// The time over which a state follows what drives it: the phase, or its own time constant.
     fn memory(&self, state: usize) -> f64 {
-        self.length.min(1.0 / self.gains[state][state])
+        self.length.min(1.0 / self.gains[(state, state)].abs())
     }
 
     /// How far the others, at these sizes, could move a state.
     fn reach(&self, state: usize, sizes: &[f64]) -> f64 {
-        let others = self.gains[state].iter().zip(sizes).enumerate().filter(|(k, _)| *k != state);
-        others.fold(0.0_f64, |most, (_, (gain, size))| most.max(gain * size)) * self.memory(state)
+        let others = (0..sizes.len()).filter(|&k| k != state);
+        others.fold(0.0_f64, |most, k| most.max(self.gains[(state, k)].abs() * sizes[k]))
+            * self.memory(state)
     }
 
     /// The least size at which a control moves a state of known size by that much.
     fn needed(&self, control: usize, sizes: &[f64]) -> f64 {
-        let each =
-            (0..self.rates.len()).map(|s| sizes[s] / (self.gains[s][control] * self.memory(s)));
+        let each = (0..self.rates.len())
+            .map(|s| sizes[s] / (self.gains[(s, control)].abs() * self.memory(s)));
         each.filter_map(usable).reduce(f64::min).unwrap_or(0.0)
     }
 
@@ -293,15 +297,28 @@ impl<'a> Drive<'a> {
                 sizes[control] = limit(control).map_or(needed, |limit| limit.min(cap));
             }
         }
-        // A trajectory uses a small part of what could drive it, and each round is one more integration.
-        const USED: f64 = 0.1;
-        for _ in 0..states.min(6) {
-            let known = sizes.clone();
-            for state in (0..states).filter(|&state| known[state] == 0.0) {
-                sizes[state] =
-                    (USED * self.reach(state, &known)).min(limit(state).unwrap_or(f64::MAX));
-            }
+        for (state, size) in self.responses(&sizes) {
+            sizes[state] = size.min(limit(state).unwrap_or(f64::MAX));
         }
         (0..sizes.len()).map(|k| usable(sizes[k]).or(limit(k)).unwrap_or(1.0)).collect()
+    }
+
+    /// How far the rest moves each state of unknown size, by one implicit step over part of the phase.
+    fn responses(&self, sizes: &[f64]) -> Vec<(usize, f64)> {
+        let unknown: Vec<usize> =
+            (0..self.rates.len()).filter(|&state| sizes[state] == 0.0).collect();
+        if unknown.is_empty() {
+            return Vec::new();
+        }
+        let gains = self.gains.select_rows(&unknown) * (self.length / 4.0);
+        let step = DMatrix::identity(unknown.len(), unknown.len()) - gains.select_columns(&unknown);
+        let known: Vec<usize> = (0..sizes.len()).filter(|&k| sizes[k] > 0.0).collect();
+        let forcing = DMatrix::from_fn(unknown.len(), known.len(), |row, k| {
+            gains[(row, known[k])] * sizes[known[k]]
+        });
+        let Some(responses) = step.lu().solve(&forcing) else { return Vec::new() };
+        let largest =
+            responses.row_iter().map(|row| row.iter().fold(0.0, |most, r| r.abs().max(most)));
+        unknown.into_iter().zip(largest).collect()
     }
 }
