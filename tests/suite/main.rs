@@ -1,0 +1,16 @@
+//! The integration tests, in one binary because linking IPOPT is slow.
+
+#[path = "../../examples/problems/mod.rs"]
+mod problems;
+mod support;
+
+mod bad_input;
+mod closed_forms;
+mod modelling;
+mod multipliers;
+mod options;
+mod paper;
+mod perturbed;
+mod reference;
+mod refinement;
+mod work;

@@ -1,0 +1,79 @@
+//! What the tests share.
+
+use costate::prelude::*;
+use costate::{Error, InputError, Status};
+
+/// Solve on exactly this uniform mesh, to rounding.
+pub fn fixed_mesh(intervals: usize, points: usize) -> Settings {
+    Settings::default().intervals(intervals).points(points).refine(false).ipopt("tol", 1e-12)
+}
+
+/// Refine from 4 intervals of 4 points.
+pub fn refined(tolerance: f64) -> Settings {
+    Settings::default().intervals(4).points(4).tolerance(tolerance)
+}
+
+/// The largest magnitude, or NaN if there is one.
+pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().map(f64::abs).max_by(f64::total_cmp).expect("there are values")
+}
+
+/// The largest difference, relative to the largest expected magnitude.
+pub fn distance(found: &[f64], expected: &[f64]) -> f64 {
+    assert_eq!(found.len(), expected.len());
+    largest(found.iter().zip(expected).map(|(a, b)| a - b)) / largest(expected.iter().copied())
+}
+
+#[track_caller]
+pub fn assert_near(found: f64, expected: f64, tolerance: f64) {
+    let error = (found - expected).abs();
+    assert!(error <= tolerance, "{found} is {error:e} from {expected}, more than {tolerance:e}");
+}
+
+#[track_caller]
+pub fn refusal(result: Result<Solution, Error>) -> InputError {
+    match result {
+        Err(Error::Input(error)) => error,
+        other => panic!("expected a refusal, got {other:?}"),
+    }
+}
+
+/// The iterate and the message of a solve that must end with `status`.
+#[track_caller]
+pub fn failure(result: Result<Solution, Error>, status: Status) -> (Solution, String) {
+    let error = result.expect_err("the solve must fail");
+    assert_eq!(error.status(), Some(status), "{error}");
+    (error.solution().unwrap().clone(), error.to_string())
+}
+
+#[track_caller]
+pub fn assert_mentions(message: impl ToString, parts: &[&str]) {
+    let message = message.to_string();
+    assert!(parts.iter().all(|part| message.contains(part)), "`{message}` lacks one of {parts:?}");
+}
+
+/// x′ = u with the running cost (weight·x² + u²)/2, and any path constraints on x + u.
+pub struct Drift {
+    pub weight: f64,
+    pub paths: usize,
+}
+
+impl Model for Drift {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        at.control::<1>()
+    }
+
+    fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D {
+        let ([x], [u]) = (at.state(), at.control());
+        (x * x * self.weight + u * u) / 2.0
+    }
+
+    fn path<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        std::iter::repeat_n(at.states()[0] + at.controls()[0], self.paths)
+    }
+}
+
+/// [`Drift`] from t = 0 to 1, with no variables yet.
+pub fn drift() -> Problem {
+    Problem::new(Drift { weight: 1.0, paths: 0 }).time(0.0, 1.0)
+}

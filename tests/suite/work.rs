@@ -1,0 +1,100 @@
+//! Counts that guard the speed.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use costate::prelude::*;
+
+use crate::modelling::chain;
+use crate::problems::{brachistochrone, hager, heat, orbit_raising, quadrotor, vanderpol};
+use crate::support::{assert_near, fixed_mesh};
+
+fn benchmark(intervals: usize, points: usize) -> Settings {
+    fixed_mesh(intervals, points).ipopt("tol", 1e-9)
+}
+
+#[test]
+fn a_coarse_start_leaves_few_iterations_for_the_fine_mesh() {
+    let cases = [
+        (vanderpol::problem(), benchmark(2000, 5), 2),
+        (quadrotor::problem(), benchmark(200, 5), 3),
+        (hager::problem(), benchmark(1, 400), 0),
+        (brachistochrone::problem(), benchmark(500, 5), 2),
+        (orbit_raising::problem(), benchmark(500, 5), 2),
+    ];
+    for (problem, settings, most) in cases {
+        let solution = problem.solve(&settings).unwrap();
+        let cold = problem.solve(&settings.coarse_start(false)).unwrap();
+        assert!(solution.history().last().unwrap().iterations <= most, "{solution}");
+        assert!(cold.history().len() == 1 && cold.iterations() <= 45, "{cold}");
+        assert_near(solution.cost(), cold.cost(), 1e-8);
+    }
+}
+
+#[test]
+fn the_tolerance_of_ipopt_means_the_same_on_a_fine_mesh() {
+    let solution = hager::problem().solve(&benchmark(4000, 5).coarse_start(false)).unwrap();
+    assert!(
+        solution.iterations() <= 6
+            && hager::errors(&solution).unwrap().iter().all(|&error| error < 1e-9)
+    );
+}
+
+#[test]
+fn a_re_solve_takes_a_third_of_the_iterations() {
+    let (mut problem, mut solver) = (quadrotor::problem(), Solver::new(&benchmark(20, 5)).unwrap());
+    let cold = solver.solve(&problem).unwrap();
+    problem.set_start("x", 1.01).unwrap();
+    let warm = solver.solve_again(&problem).unwrap();
+    assert!(3 * warm.iterations() <= cold.iterations(), "{warm}\n{cold}");
+}
+
+#[test]
+fn iterations_do_not_grow_with_the_phases() {
+    assert!(chain(300).solve(&benchmark(1, 4)).unwrap().iterations() <= 2);
+}
+
+/// A chain of cubic springs, which counts its evaluations by their order of derivative.
+struct Counted(Arc<[AtomicUsize; 3]>);
+
+impl Model for Counted {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        self.0[D::NDERIV].fetch_add(1, Relaxed);
+        let (states, [u]) = (at.states(), at.control());
+        (0..states.len()).map(move |k| if k == 0 { u } else { states[k - 1] } - states[k].powi(3))
+    }
+
+    fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D {
+        at.states().iter().chain(at.controls()).map(|&value| value * value).sum()
+    }
+}
+
+/// The passes of each order for each point and iteration, as the mesh grows.
+fn passes(states: usize) -> [f64; 3] {
+    let count = |intervals: usize, iterations: usize| {
+        let counts = Arc::new([0; 3].map(AtomicUsize::new));
+        let problem = Problem::new(Counted(Arc::clone(&counts)))
+            .time(0.0, 1.0)
+            .states((0..states).map(|k| State::new(format!("x{k}")).start(1.0).guess(1.0)))
+            .control(Control::new("u"));
+        problem.solve(&benchmark(intervals, 4).ipopt("max_iter", iterations)).unwrap_err();
+        [0, 1, 2].map(|order| counts[order].load(Relaxed) as f64)
+    };
+    let (short, long) = (count(5, 1), count(5, 2));
+    [0, 1, 2].map(|order| (long[order] - short[order]) / 20.0)
+}
+
+#[test]
+fn each_derivative_is_evaluated_once_for_each_point_and_wide_models_stay_linear() {
+    assert_eq!(passes(2), [1.0, 1.0, 1.0]);
+    // 41 inputs in groups of four. A dense Hessian would take some 150 passes.
+    assert_eq!(passes(40), [1.0, 11.0, 11.0]);
+}
+
+#[test]
+fn a_wide_stiff_model_solves_from_no_guess() {
+    let [coarse, fine] =
+        [10, 20].map(|cells| heat::problem(cells).solve(&benchmark(10, 4)).unwrap());
+    assert!(fine.iterations() <= 20);
+    assert_near(coarse.cost(), fine.cost(), 1e-2);
+}
