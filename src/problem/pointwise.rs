@@ -119,6 +119,14 @@ impl<'a> Minimizer<'a> {
         self.jacobian[row..row + controls].iter().any(|&derivative| derivative != 0.0)
     }
 
+    /// Whether the last step met every path constraint that depends on the controls.
+    pub fn is_feasible(&self) -> bool {
+        self.program
+            .rows
+            .iter()
+            .all(|row| row.norm == 0.0 || row.room.violation(0.0) < 10.0 * SHORT_STEP)
+    }
+
     pub fn path_multiplier(&self, path: usize) -> f64 {
         self.weights[self.phase.sizes.path_outputs().start + path]
     }

@@ -1,5 +1,6 @@
 //! Refines the mesh until the error estimate meets a tolerance.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 
 use super::Run;
@@ -126,8 +127,14 @@ impl Run<'_, '_> {
 
     /// Solves on the planned meshes, with ever less trust in the last solution.
     fn recover(&mut self, current: &Attempt, tracks: &mut [Track]) -> Result<Attempt, InputError> {
-        let mut attempt = self.attempt(&planned(tracks), Start::Warm(current.solution()))?;
-        for start in [Start::Primal(current.solution()), Start::Guess(StateGuess::Stated)] {
+        let mut last = Cow::Borrowed(current.solution());
+        for (index, assessment) in current.assessments.iter().enumerate() {
+            if !assessment.rivals.gains.is_empty() {
+                assessment.rivals.apply(&mut last.to_mut().phases[index]);
+            }
+        }
+        let mut attempt = self.attempt(&planned(tracks), Start::Warm(&last))?;
+        for start in [Start::Primal(&last), Start::Guess(StateGuess::Stated)] {
             if attempt.status() == Status::Solved || self.is_final(attempt.status()) {
                 break;
             }

@@ -9,6 +9,7 @@
 
 use std::ops::Range;
 
+use super::contacts::{Contacts, Touch};
 use super::switches;
 use crate::mesh::Regime;
 use crate::problem::Bounds;
@@ -19,13 +20,6 @@ use crate::transcription::Instant;
 const TOUCHING: f64 = 1e-7;
 /// A relative slack above this is off the limit, whatever its multiplier.
 const CLEAR: f64 = 1e-3;
-/// A state constraint bears load where its multiplier is above this share of its mean.
-const BEARING: f64 = 1e-2;
-
-/// A load borne for less than this share of the phase is a point mass, spread by the barrier.
-const BRIEF: f64 = 1e-2;
-/// Within this relative slack of a state constraint that is met nearby, the barrier is felt.
-const GRAZING: f64 = 1e-4;
 
 /// Consecutive Gauss points that do the same thing.
 #[derive(Debug, Clone)]
@@ -51,11 +45,7 @@ pub(super) struct Features {
     /// The controls that enter H linearly.
     pub linear: Vec<usize>,
     pub kinks: Vec<f64>,
-    /// The times of the two points on either side of each contact, in order.
-    pub contacts: Vec<[f64; 2]>,
-    /// Where a state constraint is all but on its limit without a multiplier density to speak of.
-    /// The barrier, and not the mesh, shapes the costates there.
-    pub grazes: Vec<[f64; 2]>,
+    pub contacts: Contacts,
 }
 
 pub(super) struct Reader<'a, 'b> {
@@ -104,7 +94,7 @@ impl<'a, 'b> Reader<'a, 'b> {
     pub fn read(mut self) -> (Vec<Vec<ArcSpan>>, Features) {
         let arcs = (0..self.phase.signals.len()).map(|signal| self.arcs_of(signal)).collect();
         self.features.kinks.sort_by(f64::total_cmp);
-        self.features.contacts.sort_by(|a, b| a[0].total_cmp(&b[0]));
+
         (arcs, self.features)
     }
 
@@ -161,22 +151,25 @@ impl<'a, 'b> Reader<'a, 'b> {
         self.at(point, self.phase.table.columns.multiplier(signal)).abs()
     }
 
+    /// The nearer limit, and the relative slack to it.
+    fn nearest(&self, point: usize, signal: usize) -> (ArcKind, f64) {
+        let (Bounds { lower, upper }, size) =
+            (self.phase.signals[signal].bounds, self.sizes[signal]);
+        let value = self.at(point, self.phase.table.columns.value(signal));
+        match value - lower < upper - value {
+            true => (ArcKind::Lower, (value - lower) / size),
+            false => (ArcKind::Upper, (upper - value) / size),
+        }
+    }
+
     /// An interior-point solution is never exactly on a limit: a point counts as on it where its
     /// multiplier is larger than its slack, both scaled.
     fn runs(&self, signal: usize) -> Vec<Run> {
-        let (Bounds { lower, upper }, size) =
-            (self.phase.signals[signal].bounds, self.sizes[signal]);
         let mut runs: Vec<Run> = Vec::new();
         for point in 0..self.cells.len() {
-            let (value, strength) = (
-                self.at(point, self.phase.table.columns.value(signal)),
-                self.multiplier(point, signal),
-            );
-            let (nearest, slack) = match value - lower < upper - value {
-                true => (ArcKind::Lower, (value - lower) / size),
-                false => (ArcKind::Upper, (upper - value) / size),
-            };
-            let reach = (strength * size / self.cost_rate).clamp(TOUCHING, CLEAR);
+            let ((nearest, slack), strength) =
+                (self.nearest(point, signal), self.multiplier(point, signal));
+            let reach = (strength * self.sizes[signal] / self.cost_rate).clamp(TOUCHING, CLEAR);
             let kind = if slack < reach { nearest } else { ArcKind::Interior };
             match runs.last_mut().filter(|run| run.kind == kind) {
                 Some(run) => {
@@ -291,61 +284,17 @@ impl<'a, 'b> Reader<'a, 'b> {
         late
     }
 
-    /// A state may follow its limit to high order without pressing on it, so an arc begins and
-    /// ends where the multiplier does.
     fn contact_arcs(&mut self, signal: usize, runs: &[Run]) -> Vec<ArcSpan> {
-        let (count, length) = (self.cells.len(), self.phase.length());
-        let mass = |point: usize| {
-            self.multiplier(point, signal) * (self.cells[point].end - self.cells[point].start)
-        };
-        let mean = (0..count).map(mass).sum::<f64>() / length;
-        let least = (BEARING * mean).max(TOUCHING * self.cost_rate / self.sizes[signal]);
-        let time = |point: usize| self.at(point, Columns::TIME);
-        let (mut starts, mut contacts, mut loads) = (Vec::new(), Vec::new(), Vec::new());
-        let bracket = |point: usize| match point {
-            0 => [self.phase.initial_time(), time(0)],
-            _ if point == count => [time(count - 1), self.phase.final_time()],
-            _ => [time(point - 1), time(point)],
-        };
-        for run in runs {
-            let bears = |point: &usize| {
-                run.kind != ArcKind::Interior
-                    && run.points.contains(point)
-                    && self.multiplier(*point, signal) > least
-            };
-            let changes = (run.points.start..=run.points.end)
-                .filter(|p| bears(p) != bears(&p.wrapping_sub(1)));
-            let changes: Vec<usize> = changes.collect();
-            contacts.extend(changes.iter().map(|&point| bracket(point)));
-            loads.extend(changes.chunks_exact(2).map(|pair| pair[0]..pair[1]));
-            let (first, last) = match changes[..] {
-                [first, .., last] => (first, last),
-                _ => (run.points.start, run.points.end),
-            };
-            let first = if run.points.start == 0 { 0 } else { first };
-            starts.push((run.kind, self.cells[first].start));
-            if run.points.end < count {
-                starts.push((ArcKind::Interior, self.cells[last - 1].end));
-            }
-        }
-        let column = self.phase.table.columns.value(signal);
-        let Bounds { lower, upper } = self.phase.signals[signal].bounds;
-        let mut grazing: Vec<bool> = (0..count)
-            .map(|point| self.at(point, column))
-            .map(|value| (value - lower).min(upper - value) < GRAZING * self.sizes[signal])
-            .collect();
-        for load in
-            loads.into_iter().filter(|load| time(load.end - 1) - time(load.start) > BRIEF * length)
-        {
-            grazing[load].fill(false);
-        }
-        let (mut grazes, mut first) = (Vec::new(), 0);
-        for run in grazing.chunk_by(|a, b| a == b) {
-            grazes.extend(run[0].then(|| [bracket(first)[0], bracket(first + run.len())[1]]));
-            first += run.len();
-        }
-        self.features.contacts.extend(contacts);
-        self.features.grazes.extend(grazes);
+        let points = runs.iter().flat_map(|run| run.points.clone().map(|point| (run.kind, point)));
+        let touches = points.map(|(kind, point)| Touch {
+            time: self.at(point, Columns::TIME),
+            kind,
+            slack: self.nearest(point, signal).1,
+            density: self.multiplier(point, signal),
+        });
+        let (touches, noise) =
+            (touches.collect::<Vec<_>>(), TOUCHING * self.cost_rate / self.sizes[signal]);
+        let starts = self.features.contacts.add(signal, &touches, &self.cells, noise);
         self.spans(starts)
     }
 }

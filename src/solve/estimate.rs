@@ -15,6 +15,8 @@
 use std::collections::HashMap;
 
 use super::arcs::{Features, Reader};
+use super::contacts::overlaps;
+use super::rivals::Rivals;
 use crate::gauss::{Scheme, Support};
 use crate::problem::{CheckedPhase, Differentiator};
 use crate::solution::{Columns, Estimate, PhaseSolution, Solution};
@@ -25,12 +27,17 @@ use crate::transcription::{Instant, Scales, Transcription};
 const FULL_PULL: f64 = 1e-2;
 /// A cost counts as at least this share of the cost's scale.
 const LEAST_COST: f64 = 1e-2;
+/// A gain in H below this share of the cost's scale, per unit time, is not worth a change of valley.
+const RIVAL_NOISE: f64 = 1e-7;
+/// Near a state constraint, each gap between Gauss points is searched at this many places.
+const SEARCHES: usize = 8;
 /// Test points are tabulated up to this degree.
 const TABULATED: usize = 64;
 
 /// What refinement needs to know of one phase.
 pub(super) struct Assessment {
     pub features: Features,
+    pub rivals: Rivals,
     /// For each interval, the tolerance that the whole mesh would meet if all were like it.
     pub levels: Vec<f64>,
     /// The typical magnitude of each state, then of each costate, then of each control if path
@@ -66,11 +73,19 @@ pub(super) fn assess(
             own.states.iter().chain(&own.controls).copied().chain(paths).collect();
         let (arcs, features) = Reader::new(phase, &mut instant, &signal_sizes, scales.cost).read();
         phase.arcs = arcs;
+        let model = &transcription.problem.phases[index];
+        if !features.contacts.loads.is_empty() {
+            features.contacts.calm(phase, model, &solution.parameters, &own.states);
+            instant.complete_ends(phase);
+        }
+        let (sense, noise) =
+            (transcription.problem.sense, RIVAL_NOISE * scales.cost / phase.length());
+        let rivals = Rivals::find(phase, &mut instant, &own.controls, sense, noise);
 
         let mut sizes = [&own.states[..], &instant.costate_scales].concat();
-        let model = &transcription.problem.phases[index];
-        let errors =
+        let mut errors =
             Tester::new(model, phase, instant, &sizes, &signal_sizes, cost_size).run(&features);
+        rivals.gains.iter().for_each(|&(k, gain)| errors[k].local.cost += gain / cost_size);
         let mut levels = Vec::with_capacity(errors.len());
         for (estimate, Errors { local, handed_on: part }) in phase.estimates.iter_mut().zip(errors)
         {
@@ -85,7 +100,7 @@ pub(super) fn assess(
             handed_on += part;
         }
         sizes.extend(own.controls.iter().filter(|_| model.sizes.paths > 0));
-        assessments.push(Assessment { features, levels, sizes });
+        assessments.push(Assessment { features, rivals, levels, sizes });
     }
     let constraint = whole.constraint.max(end_violation(solution, &scales));
     solution.estimate = Estimate {
@@ -215,6 +230,7 @@ impl<'a> Tester<'a> {
                     valid &= self.test(k, &probe);
                 }
             }
+            self.search_limits(k);
             self.finish(k, valid, features)
         });
         each.collect()
@@ -281,6 +297,36 @@ impl<'a> Tester<'a> {
         }
     }
 
+    /// A state can poke through its limit anywhere between two points, so where one comes nearer
+    /// to a limit than it varies over the interval, the interval is searched more finely.
+    fn search_limits(&mut self, k: usize) {
+        let (table, columns) = (&self.phase.table, self.phase.table.columns);
+        let is_near = |signal: usize| {
+            let bounds = self.phase.signals[signal].bounds;
+            let values = table.rows_of(k).map(|row| table.row(row)[columns.value(signal)]);
+            let (low, high) =
+                values.fold((f64::MAX, f64::MIN), |(low, high), v| (low.min(v), high.max(v)));
+            (low - bounds.lower).min(bounds.upper - high) < 0.1 * (high - low)
+        };
+        let states =
+            (0..columns.states).filter(|&state| !self.phase.signals[state].bounds.is_free());
+        let paths = (0..columns.paths).filter(|&path| !self.instant.minimizer.is_mixed(path));
+        if !states.chain(paths.map(|path| columns.states + columns.controls + path)).any(is_near) {
+            return;
+        }
+        let (count, mut basis) = (SEARCHES * (self.phase.mesh.points[k] + 1), Vec::new());
+        for step in 1..count {
+            table.sample(
+                k,
+                -(std::f64::consts::PI * step as f64 / count as f64).cos(),
+                &mut basis,
+                &mut self.row,
+            );
+            self.instant.load(&self.row);
+            self.check_limits();
+        }
+    }
+
     /// Turns the polynomials' slopes in `residuals` into the residuals.
     fn subtract_rates(&mut self, k: usize, h: f64) -> Option<()> {
         let (columns, instant) = (self.phase.table.columns, &mut self.instant);
@@ -332,7 +378,7 @@ impl<'a> Tester<'a> {
             pairs.fold(0.0_f64, |most, (value, size)| most.max(value.abs() / size))
         };
         let (mut costate, mut costate_on) = (relative(&self.peaks, 1), relative(&self.sums, 1));
-        if touches(&features.contacts, [start, end]) {
+        if overlaps(&features.contacts.junctions, [start, end]) {
             // A costate may jump at a contact, which no polynomial follows. What that does to the
             // rest of the solution is of second order in the length of the interval.
             let [first, last] = [table.rows_of(k).start, table.rows_of(k).end - 1]
@@ -341,7 +387,8 @@ impl<'a> Tester<'a> {
             let jump = jumps
                 .fold(0.0, |most, ((first, last), size)| ((last - first).abs() / size).max(most));
             (costate, costate_on) = ((costate + jump) * self.phase.mesh.share(k).powi(2), 0.0);
-        } else if features.grazes.iter().any(|graze| graze[0] <= start && end <= graze[1]) {
+        } else if features.contacts.grazes.iter().any(|graze| graze[0] <= start && end <= graze[1])
+        {
             (costate, costate_on) = (0.0, 0.0);
         }
         let (state, handed_on) =
@@ -362,9 +409,4 @@ impl<'a> Tester<'a> {
             Errors { local, handed_on: 0.0 }
         }
     }
-}
-
-/// Whether a stretch of time overlaps any contact.
-pub(super) fn touches(contacts: &[[f64; 2]], [start, end]: [f64; 2]) -> bool {
-    contacts.iter().any(|contact| contact[0] < end && contact[1] > start)
 }

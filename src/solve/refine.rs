@@ -4,7 +4,8 @@
 //! gets a higher degree if its Legendre coefficients fall fast, and is split if they do not.
 //! Intervals with accuracy to spare are merged or lowered.
 
-use super::estimate::{Assessment, touches};
+use super::contacts::overlaps;
+use super::estimate::Assessment;
 use super::spectrum::Spectrum;
 use super::switches::Structure;
 use crate::mesh::{Mesh, Segment};
@@ -163,28 +164,19 @@ impl Refiner<'_> {
 
     /// Cuts a short piece round the contacts in a piece, if it has any.
     fn isolate_contacts(&self, piece: Piece) -> Option<Vec<Piece>> {
-        let contacts = self.assessment.features.contacts.iter();
-        let inside = contacts.filter(|&&contact| touches(&[contact], self.times(piece.span())));
+        let contacts = self.assessment.features.contacts.junctions.iter();
+        let inside = contacts.filter(|&&contact| overlaps(&[contact], self.times(piece.span())));
         let [from, to] = inside
             .copied()
             .reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])?
             .map(|t| self.fraction(t));
-        let margin = 0.05 * piece.length();
+        // No sliver is cut, and a piece that is mostly contacts is halved.
+        let (margin, width) = (0.05 * piece.length(), to.min(piece.to) - from.max(piece.from));
+        let padding = if width < margin { margin } else { 0.0 };
+        let inside = |cut: &f64| (piece.from + margin..piece.to - margin).contains(cut);
         let mut cuts = vec![piece.from];
-        cuts.extend(
-            [from, to]
-                .into_iter()
-                .filter(|cut| (piece.from + margin..piece.to - margin).contains(cut)),
-        );
-        if to.min(piece.to) - from.max(piece.from) < margin {
-            cuts.truncate(1);
-            cuts.extend(
-                [from - margin, to + margin]
-                    .into_iter()
-                    .filter(|cut| (piece.from + margin..piece.to - margin).contains(cut)),
-            );
-        }
-        if cuts.len() == 1 || to.min(piece.to) - from.max(piece.from) > 0.7 * piece.length() {
+        cuts.extend([from - padding, to + padding].into_iter().filter(inside));
+        if cuts.len() == 1 || width > 0.7 * piece.length() {
             cuts = vec![piece.from, (piece.from + piece.to) / 2.0];
         }
         cuts.push(piece.to);
@@ -198,7 +190,7 @@ impl Refiner<'_> {
     fn coarsen(&self, pieces: Vec<Piece>, memory: &Memory) -> Vec<Piece> {
         let has_spare = |piece: &Piece| {
             piece.level.is_some_and(|level| level < AIM * self.tolerance)
-                && !touches(&self.assessment.features.contacts, self.times(piece.span()))
+                && !overlaps(&self.assessment.features.contacts.junctions, self.times(piece.span()))
         };
         // A piece over `span` with fewer than `points` points, if that would do.
         let cheaper = |first: &Piece, span: [f64; 2], points: usize| {

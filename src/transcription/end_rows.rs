@@ -20,6 +20,7 @@ pub(crate) struct Instant<'a> {
     pub costate_scales: Vec<f64>,
     phase: &'a CheckedPhase,
     columns: Columns,
+    sense: f64,
 }
 
 impl<'a> Instant<'a> {
@@ -46,7 +47,7 @@ impl<'a> Instant<'a> {
         for (input, parameter) in minimizer.input.iter_mut().zip(&solution.parameters) {
             *input = parameter.value;
         }
-        Self { minimizer, costate_scales, phase, columns }
+        Self { minimizer, costate_scales, phase, columns, sense: problem.sense }
     }
 
     /// Holds the controls to what a segment leaves them.
@@ -77,8 +78,29 @@ impl<'a> Instant<'a> {
         (if switching > 0.0 { bounds.lower } else { bounds.upper }, switching.abs())
     }
 
+    /// Fills in the controls, path values, multipliers and H of every end row.
+    pub fn complete_ends(&mut self, PhaseSolution { table, mesh, .. }: &mut PhaseSolution) {
+        let extrapolated = table.columns.control_values().start..table.columns.costates().start;
+        let mut values = vec![0.0; extrapolated.len()];
+        let mut bases = [Vec::new(), Vec::new()];
+        for k in 0..table.intervals() {
+            self.restrict(mesh.regimes(k));
+            let rows = table.rows_of(k);
+            for ((row, tau), basis) in
+                [(rows.start, -1.0), (rows.end - 1, 1.0)].into_iter().zip(&mut bases)
+            {
+                if basis.len() != mesh.points[k] {
+                    table.scheme(k).basis(Support::Gauss, tau, basis);
+                }
+                table.combine((k, Support::Gauss), basis, extrapolated.clone(), &mut values);
+                table.row_mut(row)[extrapolated.clone()].copy_from_slice(&values);
+                self.complete(table.row_mut(row), mesh.regimes(k));
+            }
+        }
+    }
+
     /// Completes a row whose controls and multipliers hold extrapolated values.
-    fn complete(&mut self, row: &mut [f64], regimes: &[Regime], sense: f64) {
+    fn complete(&mut self, row: &mut [f64], regimes: &[Regime]) {
         let columns = self.columns;
         self.load(row);
         self.minimizer.minimize();
@@ -109,7 +131,7 @@ impl<'a> Instant<'a> {
         for (signal, item) in self.phase.signals().enumerate() {
             let multiplier = &mut row[columns.multiplier(signal)];
             let limit =
-                if sense * *multiplier > 0.0 { item.bounds.upper } else { item.bounds.lower };
+                if self.sense * *multiplier > 0.0 { item.bounds.upper } else { item.bounds.lower };
             if limit.is_infinite() {
                 *multiplier = 0.0;
             }
@@ -117,7 +139,7 @@ impl<'a> Instant<'a> {
     }
 }
 
-/// Fills in the controls, path values, multipliers and H of every end row.
+/// Completes the end rows of every phase.
 pub(super) fn complete(
     transcription: &Transcription,
     solution: &mut Solution,
@@ -125,24 +147,7 @@ pub(super) fn complete(
 ) {
     let scales = first_scales.revised(solution);
     for index in 0..solution.phases.len() {
-        let mut instant = Instant::new(transcription, solution, index, &scales);
-        let PhaseSolution { table, mesh, .. } = &mut solution.phases[index];
-        let extrapolated = table.columns.control_values().start..table.columns.costates().start;
-        let mut values = vec![0.0; extrapolated.len()];
-        let mut bases = [Vec::new(), Vec::new()];
-        for k in 0..table.intervals() {
-            instant.restrict(mesh.regimes(k));
-            let rows = table.rows_of(k);
-            for ((row, tau), basis) in
-                [(rows.start, -1.0), (rows.end - 1, 1.0)].into_iter().zip(&mut bases)
-            {
-                if basis.len() != mesh.points[k] {
-                    table.scheme(k).basis(Support::Gauss, tau, basis);
-                }
-                table.combine((k, Support::Gauss), basis, extrapolated.clone(), &mut values);
-                table.row_mut(row)[extrapolated.clone()].copy_from_slice(&values);
-                instant.complete(table.row_mut(row), mesh.regimes(k), transcription.problem.sense);
-            }
-        }
+        Instant::new(transcription, solution, index, &scales)
+            .complete_ends(&mut solution.phases[index]);
     }
 }

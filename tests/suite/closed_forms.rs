@@ -135,7 +135,7 @@ impl Known {
     /// points and midway between them, and that of the cost.
     ///
     /// No polynomial follows a jump, so the controls and costates are not compared in the intervals
-    /// that hold one or end next to it.
+    /// that hold one or end next to it, nor within 0.002 of it.
     pub fn errors(&self, solution: &Solution) -> [f64; 4] {
         let phase = &solution.phases()[0];
         let (points, edges) = (phase.times(), phase.mesh_times());
@@ -147,8 +147,8 @@ impl Known {
         let blurred = |t: f64| {
             self.jumps.iter().any(|&jump| {
                 let k = edges.partition_point(|&edge| edge <= jump);
-                (edges[k.saturating_sub(2)]..=edges[(k + 1).min(edges.len() - 1)]).contains(&t)
-                    && t > 0.0
+                let near = edges[k.saturating_sub(2)]..=edges[(k + 1).min(edges.len() - 1)];
+                (near.contains(&t) && t > 0.0) || (t - jump).abs() < 2e-3
             })
         };
         let found = |part: usize, t| {

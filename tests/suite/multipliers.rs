@@ -129,7 +129,7 @@ impl Model for Leg {
     }
 
     fn boundary<D: Scalar>(&self, ends: &Ends<D>) -> impl IntoIterator<Item = D> {
-        [ends.final_states()[0] - ends.initial_states()[0]]
+        [ends.final_states()[0] - ends.initial_states()[1]]
     }
 }
 
@@ -143,7 +143,7 @@ impl LinkModel for Bounce {
 }
 
 /// The limits, in the order of `NAMES`.
-const LIMITS: [f64; 9] = [0.4, 20.0, 0.9, 70.0, 0.1, 0.3, 1.2, 0.6, 30.0];
+const LIMITS: [f64; 9] = [0.4, 20.0, 0.9, 120.0, 0.1, 0.3, 1.2, 0.6, 30.0];
 const NAMES: [&str; 9] =
     ["w", "speed", "first.effort", "first.advance", "rebound", "drag", "gain", "duration", "x"];
 
@@ -160,7 +160,7 @@ fn legs(
     let first = leg("first", State::new("x").start(start), State::new("v").start(1.5))
         .time(0.0, 0.7)
         .integral(Constraint::new("effort", effort..))
-        .boundary(Constraint::new("advance", ..=advance + 20.0));
+        .boundary(Constraint::new("advance", ..=advance));
     let second = leg("second", State::new("x"), State::new("v"))
         .time(.., ..)
         .duration(duration..)

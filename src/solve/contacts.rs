@@ -1,0 +1,201 @@
+//! Constraints on the states alone: where they bear load, and what that does to the costates.
+//!
+//! The multiplier of such a constraint is a measure: a density along its arcs, and point masses at
+//! their ends or at isolated touches, where the costates jump.
+
+use std::ops::Range;
+
+use super::arcs::Cell;
+use crate::gauss::Support;
+use crate::problem::{CheckedPhase, Differentiator};
+use crate::solution::{ArcKind, Columns, PhaseSolution, Reading};
+
+/// A constraint bears load where its multiplier is above this share of its mean.
+const BEARING: f64 = 1e-2;
+/// A load borne for less than this share of the phase is a point mass, spread by the barrier.
+const BRIEF: f64 = 1e-2;
+/// Within this relative slack of a constraint, the barrier is felt.
+const GRAZING: f64 = 1e-4;
+/// An oscillating multiplier may drop to zero at this many points in a row.
+const LAPSE: usize = 2;
+
+/// What the state constraints of a phase do. Stretches are pairs of times.
+#[derive(Default)]
+pub(super) struct Contacts {
+    /// The two points on either side of each place where a load begins or ends.
+    pub junctions: Vec<[f64; 2]>,
+    /// Where a constraint is all but on its limit without a density to speak of. The barrier, and
+    /// not the mesh, shapes the costates there.
+    pub grazes: Vec<[f64; 2]>,
+    /// Each signal that has a density, from its first loaded point to its last.
+    pub loads: Vec<(usize, [f64; 2])>,
+}
+
+/// One state constraint at one Gauss point.
+pub(super) struct Touch {
+    pub time: f64,
+    /// The limit that it is on, or `Interior`.
+    pub kind: ArcKind,
+    /// Relative.
+    pub slack: f64,
+    pub density: f64,
+}
+
+fn ranges(flags: &[bool]) -> Vec<Range<usize>> {
+    let (mut found, mut first) = (Vec::new(), 0);
+    for run in flags.chunk_by(|a, b| a == b) {
+        found.extend(run[0].then_some(first..first + run.len()));
+        first += run.len();
+    }
+    found
+}
+
+/// Whether a stretch of time overlaps any of these.
+pub(super) fn overlaps(stretches: &[[f64; 2]], [start, end]: [f64; 2]) -> bool {
+    stretches.iter().any(|stretch| stretch[0] < end && stretch[1] > start)
+}
+
+impl Contacts {
+    /// Adds one constraint, whose density is only noise below `noise`. Gives the kinds and starting
+    /// times of its arcs: a state may follow its limit to high order without pressing on it, so an
+    /// arc begins and ends where the multiplier does.
+    pub fn add(
+        &mut self,
+        signal: usize,
+        touches: &[Touch],
+        cells: &[Cell],
+        noise: f64,
+    ) -> Vec<(ArcKind, f64)> {
+        let (count, start, end) = (cells.len(), cells[0].start, cells[cells.len() - 1].end);
+        let mass: f64 = touches
+            .iter()
+            .zip(cells)
+            .map(|(touch, cell)| touch.density * (cell.end - cell.start))
+            .sum();
+        let least = (BEARING * mass / (end - start)).max(noise);
+        let mut bearing: Vec<bool> =
+            touches.iter().map(|t| t.kind != ArcKind::Interior && t.density > least).collect();
+        for pair in ranges(&bearing).windows(2) {
+            let is_lapse = pair[1].start - pair[0].end <= LAPSE
+                && touches[pair[0].start].kind == touches[pair[1].start].kind;
+            let lapse = pair[0].end..pair[1].start;
+            if is_lapse && touches[lapse.clone()].iter().all(|touch| touch.slack < GRAZING) {
+                bearing[lapse].fill(true);
+            }
+        }
+        let before = |point: usize| point.checked_sub(1).map_or(start, |point| touches[point].time);
+        let at = |point: usize| touches.get(point).map_or(end, |touch| touch.time);
+        let mut grazing: Vec<bool> = touches.iter().map(|touch| touch.slack < GRAZING).collect();
+        for load in ranges(&bearing) {
+            self.junctions.extend([load.start, load.end].map(|point| [before(point), at(point)]));
+            if before(load.end) - at(load.start) > BRIEF * (end - start) {
+                let last = if load.end == count { f64::INFINITY } else { before(load.end) };
+                self.loads.push((signal, [at(load.start), last]));
+                grazing[load].fill(false);
+            }
+        }
+        self.grazes
+            .extend(ranges(&grazing).into_iter().map(|graze| [before(graze.start), at(graze.end)]));
+
+        let on: Vec<bool> = touches
+            .iter()
+            .zip(&bearing)
+            .map(|(touch, &bears)| bears || touch.kind != ArcKind::Interior)
+            .collect();
+        let mut starts = Vec::from_iter((!on[0]).then_some((ArcKind::Interior, start)));
+        for arc in ranges(&on) {
+            let first = arc
+                .clone()
+                .find(|&point| bearing[point])
+                .filter(|_| arc.start > 0)
+                .unwrap_or(arc.start);
+            let last = arc.clone().rfind(|&point| bearing[point]).unwrap_or(arc.end - 1);
+            starts.push((touches[first].kind, cells[first].start));
+            starts.extend((arc.end < count).then_some((ArcKind::Interior, cells[last].end)));
+        }
+        starts
+    }
+
+    /// Removes the ripple that Gauss collocation leaves in the costates along a loaded arc.
+    ///
+    /// There, a multiple a·P_N(τ)·∂g/∂x can be added to an interval's costate polynomial, and
+    /// a·P_N′(τ)/h taken from the density, without changing any condition at its Gauss points. The
+    /// NLP uses that freedom to spread the error of a junction along the whole arc, where it keeps
+    /// the density from converging. So the costate's P_N term along ∂g/∂x is set to zero.
+    pub fn calm(
+        &self,
+        phase: &mut PhaseSolution,
+        model: &CheckedPhase,
+        parameters: &[Reading],
+        state_sizes: &[f64],
+    ) {
+        let (table, mut basis) = (&mut phase.table, Vec::new());
+        let columns = table.columns;
+        let mut smooth = vec![0.0; columns.states];
+        for &(signal, [from, to]) in &self.loads {
+            for k in 0..table.intervals() {
+                let ([start, end], rows, scheme) =
+                    (table.span(k), table.rows_of(k), table.scheme(k).clone());
+                if start < from || end > to {
+                    continue;
+                }
+                let Some(normal) = normal(
+                    model,
+                    parameters,
+                    table.row((rows.start + rows.end) / 2),
+                    columns,
+                    signal,
+                ) else {
+                    continue;
+                };
+                scheme.basis(Support::Gauss, 1.0, &mut basis);
+                table.combine((k, Support::Gauss), &basis, columns.costates(), &mut smooth);
+                let last = &table.row(rows.end - 1)[columns.costates()];
+                let along = |term: &dyn Fn(usize) -> f64| -> f64 {
+                    (0..columns.states).map(|s| term(s) * normal[s] * state_sizes[s].powi(2)).sum()
+                };
+                let ripple = along(&|s| last[s] - smooth[s]) / along(&|s| normal[s]);
+                let sign = if scheme.points().len() % 2 == 0 { 1.0 } else { -1.0 };
+                for (row, legendre) in [(rows.start, sign), (rows.end - 1, 1.0)] {
+                    let costates = table.row_mut(row)[columns.costates()].iter_mut();
+                    costates
+                        .zip(&normal)
+                        .for_each(|(costate, normal)| *costate -= ripple * legendre * normal);
+                }
+                for (row, &tau) in table.gauss_rows_of(k).zip(scheme.points()) {
+                    // P_N is the Lagrange polynomial of the interval's end.
+                    scheme.basis_derivative(Support::WithEnd, tau, &mut basis);
+                    table.row_mut(row)[columns.multiplier(signal)] +=
+                        2.0 * ripple * basis[basis.len() - 1] / (end - start);
+                }
+            }
+        }
+    }
+}
+
+/// ∂g/∂x of a state bound or a path constraint at a row of the table, unless it is zero.
+fn normal(
+    model: &CheckedPhase,
+    parameters: &[Reading],
+    row: &[f64],
+    columns: Columns,
+    signal: usize,
+) -> Option<Vec<f64>> {
+    let mut normal = vec![0.0; columns.states];
+    match signal.checked_sub(columns.states + columns.controls) {
+        None => normal[signal] = 1.0,
+        Some(path) => {
+            let (map, wanted) = (&model.point_map, model.sizes.path_outputs().start + path);
+            let own = row[..columns.control_values().end].iter().copied();
+            let input: Vec<f64> =
+                parameters.iter().map(|parameter| parameter.value).chain(own).collect();
+            let keep = |output: usize, state: usize, slope: f64| {
+                normal[state] += if output == wanted { slope } else { 0.0 }
+            };
+            Differentiator::new(map)
+                .first_order(map, &input, &Vec::from_iter(model.sizes.state_inputs()), keep)
+                .ok()?;
+        }
+    }
+    normal.iter().any(|&slope| slope != 0.0).then_some(normal)
+}

@@ -1,0 +1,89 @@
+//! Controls that minimise H only locally.
+//!
+//! The NLP is content with a control in the wrong valley of H for a few points, and no residual
+//! shows it. But the optimal control minimises H over all valleys. So wherever the control jumps,
+//! the valley on one side is followed into the other, for as long as it stays lower.
+
+use std::collections::BTreeMap;
+
+use crate::solution::PhaseSolution;
+use crate::transcription::Instant;
+
+/// A change of this share of a control's size, from one point to the next, is a jump.
+const JUMP: f64 = 0.1;
+
+/// Better controls for some rows of a phase's table.
+#[derive(Default)]
+pub(super) struct Rivals {
+    controls: BTreeMap<usize, Vec<f64>>,
+    /// The intervals concerned, each with a part of the cost to be gained.
+    pub gains: Vec<(usize, f64)>,
+}
+
+impl Rivals {
+    /// `sizes` are those of the controls, and a gain in H below `noise` does not count.
+    pub fn find(
+        phase: &PhaseSolution,
+        instant: &mut Instant,
+        sizes: &[f64],
+        sense: f64,
+        noise: f64,
+    ) -> Self {
+        let (table, columns) = (&phase.table, phase.table.columns);
+        let points =
+            (0..table.intervals()).flat_map(|k| table.gauss_rows_of(k).map(move |row| (k, row)));
+        let differ = |a: &[f64], b: &[f64]| {
+            a.iter().zip(b).zip(sizes).any(|((a, b), size)| (a - b).abs() > JUMP * size)
+        };
+        let mut rivals = Self::default();
+        let mut sweep = |points: &mut dyn Iterator<Item = (usize, usize)>| {
+            let mut carried: Vec<f64> = Vec::new();
+            for (k, row) in points {
+                let (own, hamiltonian) = (
+                    &table.row(row)[columns.control_values()],
+                    table.row(row)[columns.hamiltonian()],
+                );
+                let mut better = false;
+                if differ(own, &carried) && !rivals.controls.contains_key(&row) {
+                    instant.restrict(phase.mesh.regimes(k));
+                    instant.load(table.row(row));
+                    let minimizer = &mut instant.minimizer;
+                    minimizer.controls().copy_from_slice(&carried);
+                    let found = minimizer.minimize()
+                        && minimizer.evaluate().is_ok()
+                        && minimizer.is_feasible();
+                    let gain = sense * (hamiltonian - minimizer.hamiltonian());
+                    better = found && gain > noise && differ(own, minimizer.controls());
+                    if better {
+                        let ([start, end], rows) = (table.span(k), table.gauss_rows_of(k));
+                        rivals.gains.push((
+                            k,
+                            gain * table.scheme(k).weights()[row - rows.start] * (end - start)
+                                / 2.0,
+                        ));
+                        let ends = [
+                            (row == rows.start).then(|| row - 1),
+                            (row + 1 == rows.end).then_some(row + 1),
+                        ];
+                        for row in ends.into_iter().flatten().chain([row]) {
+                            rivals.controls.insert(row, minimizer.controls().to_vec());
+                        }
+                    }
+                }
+                carried.clear();
+                carried.extend(if better { &*instant.minimizer.controls() } else { own });
+            }
+        };
+        sweep(&mut points.clone());
+        sweep(&mut points.rev());
+        rivals
+    }
+
+    /// Puts the better controls into a solution that is to serve as a start.
+    pub fn apply(&self, phase: &mut PhaseSolution) {
+        let columns = phase.table.columns.control_values();
+        for (&row, controls) in &self.controls {
+            phase.table.row_mut(row)[columns.clone()].copy_from_slice(controls);
+        }
+    }
+}
