@@ -137,6 +137,16 @@ impl Known {
     /// No polynomial follows a jump, so the controls and costates are not compared in the intervals
     /// that hold one or end next to it, nor within 0.002 of it.
     pub fn errors(&self, solution: &Solution) -> [f64; 4] {
+        self.errors_outside(solution, None)
+    }
+
+    /// The same, but only where the estimate judges the costates: not along an arc of a state
+    /// constraint that bears no load.
+    pub fn judged_errors(&self, solution: &Solution) -> [f64; 4] {
+        self.errors_outside(solution, self.jumps.try_into().ok())
+    }
+
+    fn errors_outside(&self, solution: &Solution, arc: Option<[f64; 2]>) -> [f64; 4] {
         let phase = &solution.phases()[0];
         let (points, edges) = (phase.times(), phase.mesh_times());
         let times: Vec<f64> = points
@@ -145,11 +155,12 @@ impl Known {
             .chain([phase.final_time()])
             .collect();
         let blurred = |t: f64| {
-            self.jumps.iter().any(|&jump| {
-                let k = edges.partition_point(|&edge| edge <= jump);
-                let near = edges[k.saturating_sub(2)]..=edges[(k + 1).min(edges.len() - 1)];
-                (near.contains(&t) && t > 0.0) || (t - jump).abs() < 2e-3
-            })
+            arc.is_some_and(|[start, end]| (start..end).contains(&t))
+                || self.jumps.iter().any(|&jump| {
+                    let k = edges.partition_point(|&edge| edge <= jump);
+                    let near = edges[k.saturating_sub(2)]..=edges[(k + 1).min(edges.len() - 1)];
+                    (near.contains(&t) && t > 0.0) || (t - jump).abs() < 2e-3
+                })
         };
         let found = |part: usize, t| {
             [phase.state_at(t), phase.control_at(t), phase.costate_at(t)][part].clone().unwrap()

@@ -204,7 +204,7 @@ fn every_multiplier_is_minus_the_slope_of_the_cost_in_its_limit() {
                 limits[index] += step;
                 legs(sense, limits).solve_from(&solution, &settings).unwrap().cost()
             };
-            let step = 1e-4 * LIMITS[index];
+            let step = 1e-4;
             let slope = (cost(step) - cost(-step)) / (2.0 * step);
             let predicted = match name {
                 "x" => solution.initial_costate()[0],

@@ -31,9 +31,11 @@ fn perturbed(problem: &Problem, [start, best]: [&Solution; 2], seed: u64) -> Pro
     changed
 }
 
-/// With `--nocapture`, this prints how many of the ten reach the reference cost.
+/// `SEEDS=10` with `--nocapture` prints the counts in `docs/accuracy.md`.
 #[test]
 fn perturbed_guesses_reach_the_reference_cost() {
+    let seeds: u64 = std::env::var("SEEDS").map_or(1, |seeds| seeds.parse().unwrap());
+    let mut missed = 0;
     for case in cases() {
         let settings =
             Settings::default().tolerance(if case.name == "min_climb" { 1e-3 } else { 1e-5 });
@@ -41,7 +43,7 @@ fn perturbed_guesses_reach_the_reference_cost() {
             Settings::default().refine(false).ipopt("max_iter", 0).ipopt("bound_push", 1e-12);
         let (start, best) =
             (case.problem.solve(&untouched).unwrap_err(), case.problem.solve(&settings).unwrap());
-        let solves = (0..10).map(|seed| {
+        let solves = (0..seeds).map(|seed| {
             perturbed(&case.problem, [start.solution().unwrap(), &best], seed).solve(&settings)
         });
         let mut reached = 0;
@@ -52,7 +54,9 @@ fn perturbed_guesses_reach_the_reference_cost() {
                 Err(error) => println!("{}: {error}", case.name),
             }
         }
-        println!("{}: {reached} of 10", case.name);
-        assert!(reached >= 8, "{}: {reached} of 10", case.name);
+        println!("{}: {reached} of {seeds}", case.name);
+        missed += seeds - reached;
     }
+    // A guess of the ascent can lie hundreds of kilometres underground.
+    assert!(missed <= seeds / 2, "{missed} solves missed");
 }

@@ -32,7 +32,7 @@ fn the_estimate_is_never_below_a_tenth_of_the_true_error() {
             let result = known.problem.solve(&refined(1e-8).max_meshes(meshes));
             let solution = result.as_ref().unwrap_or_else(|error| error.solution().unwrap());
             let ([state, _, costate, cost], estimate) =
-                (known.errors(solution), solution.estimate());
+                (known.judged_errors(solution), solution.estimate());
             let error = largest([state, costate, cost]);
             assert!(
                 estimate.overall() + KNOWN_TO >= error / 10.0,

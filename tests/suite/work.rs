@@ -69,19 +69,19 @@ impl Model for Counted {
     }
 }
 
-/// The passes of each order for each point and iteration, as the mesh grows.
+/// The passes of each order for each point, in the second iteration.
 fn passes(states: usize) -> [f64; 3] {
-    let count = |intervals: usize, iterations: usize| {
-        let counts = Arc::new([0; 3].map(AtomicUsize::new));
-        let problem = Problem::new(Counted(Arc::clone(&counts)))
-            .time(0.0, 1.0)
-            .states((0..states).map(|k| State::new(format!("x{k}")).start(1.0).guess(1.0)))
-            .control(Control::new("u"));
-        problem.solve(&benchmark(intervals, 4).ipopt("max_iter", iterations)).unwrap_err();
-        [0, 1, 2].map(|order| counts[order].load(Relaxed) as f64)
-    };
-    let (short, long) = (count(5, 1), count(5, 2));
-    [0, 1, 2].map(|order| (long[order] - short[order]) / 20.0)
+    let (counts, mut seen) = (Arc::new([0; 3].map(AtomicUsize::new)), Vec::new());
+    let problem = Problem::new(Counted(Arc::clone(&counts)))
+        .time(0.0, 1.0)
+        .states((0..states).map(|k| State::new(format!("x{k}")).start(1.0).guess(1.0)))
+        .control(Control::new("u"));
+    let solver = Solver::new(&benchmark(5, 4)).unwrap().on_iteration(|_| {
+        seen.push([0, 1, 2].map(|order| counts[order].load(Relaxed)));
+        std::ops::ControlFlow::Continue(())
+    });
+    { solver }.solve(&problem).unwrap();
+    [0, 1, 2].map(|order| (seen[2][order] - seen[1][order]) as f64 / 20.0)
 }
 
 #[test]
