@@ -1,16 +1,15 @@
 //! Exact derivatives of a [`Map`], from passes with dual numbers of a fixed width.
 //!
-//! A pass seeds up to `WIDTH` directions. First derivatives take one pass for each group of
-//! inputs. The Hessian of a weighted sum of the outputs takes one pass for each clique of a
-//! [`Sparsity`]. Nothing here allocates, except to report a fault.
+//! First derivatives take one pass for each group of `WIDTH` inputs. The Hessian of a weighted sum
+//! of the outputs takes one pass for each entry of its [`Sparsity`]. Nothing here allocates, except
+//! to report a fault.
 
-use nalgebra::RowSVector;
-use nalgebra::{SMatrix, SVector};
+use nalgebra::SVector;
 use num_dual::Derivative;
 
 use super::function::{First, Second, WIDTH};
 use super::map::{Fault, Map};
-use super::sparsity::{Pass, Sparsity};
+use super::sparsity::Sparsity;
 
 /// The buffers for differentiating one map.
 #[derive(Clone)]
@@ -20,8 +19,6 @@ pub(crate) struct Differentiator {
     second_input: Vec<Second>,
     second_output: Vec<Second>,
 }
-
-pub(super) type Block = SMatrix<f64, WIDTH, WIDTH>;
 
 impl Differentiator {
     pub fn new(map: &Map) -> Self {
@@ -89,7 +86,7 @@ impl Differentiator {
     /// The entries of the Hessian of Σ weightᵢ·outputᵢ, in the order of the pattern.
     ///
     /// If the pattern has a probe r, then rᵀ∇²r is also computed directly, and compared with what
-    /// the entries give. That finds an entry outside the pattern for the price of one direction.
+    /// the entries give. That finds an entry outside the pattern for the price of one pass.
     pub fn hessian(
         &mut self,
         map: &Map,
@@ -98,80 +95,74 @@ impl Differentiator {
         weights: &[f64],
         entries: &mut [f64],
     ) -> Result<(), Fault> {
-        let mut probed = None;
-        for Pass { inputs, harvest, probing } in sparsity.passes() {
-            self.load(input);
-            for (slot, &i) in inputs.iter().enumerate() {
-                self.seed(i, slot, 1.0);
-            }
-            if *probing {
-                for &i in sparsity.active() {
-                    self.seed(i, WIDTH - 1, sparsity.probe()[i]);
-                }
-            }
-            self.second_pass(map)?;
-            let block = self.weighted_block(weights, input)?;
-            for &(a, b, entry) in harvest {
-                entries[entry] = block[(a, b)];
-            }
-            if *probing {
-                probed = Some((block[(WIDTH - 1, WIDTH - 1)], self.probe_noise(weights)));
+        self.load(input);
+        let (probe, mut rebuilt, mut noise) = (sparsity.probe(), 0.0, 0.0);
+        for (&(a, b), entry) in sparsity.hessian().iter().zip(entries) {
+            (self.second_input[a].eps1, self.second_input[b].eps2) = (1.0, 1.0);
+            *entry = self.weighted_pass(map, input, weights)?;
+            (self.second_input[a].eps1, self.second_input[b].eps2) = (0.0, 0.0);
+            if !probe.is_empty() {
+                let term = *entry * probe[a] * probe[b] * if a == b { 1.0 } else { 2.0 };
+                (rebuilt, noise) = (rebuilt + term, noise + term.abs());
             }
         }
-        let Some((direct, mut noise)) = probed else { return Ok(()) };
-        let mut rebuilt = 0.0;
-        for (&(a, b), entry) in sparsity.hessian().iter().zip(entries.iter()) {
-            let term = entry * sparsity.probe()[a] * sparsity.probe()[b];
-            rebuilt += if a == b { term } else { 2.0 * term };
-            noise += term.abs();
+        if probe.is_empty() {
+            return Ok(());
         }
+        self.seed([sparsity.active(); 2], probe);
+        let direct = self.weighted_pass(map, input, weights)?;
+        // Terms as large as these may have cancelled along the probe.
+        let terms = self.second_output.iter().zip(weights);
+        noise += terms
+            .map(|(dual, weight)| (dual.eps1.abs() + dual.eps1eps2.abs()) * weight.abs())
+            .sum::<f64>();
         if (direct - rebuilt).abs() > 1e-10 * noise + f64::MIN_POSITIVE {
             return Err(Fault::OutsidePattern { input: input.to_vec() });
         }
         Ok(())
     }
 
-    pub(super) fn load(&mut self, input: &[f64]) {
-        for (dual, &value) in self.second_input.iter_mut().zip(input) {
-            dual.re = value;
-            dual.v1 = Derivative::none();
+    /// Whether any output has a second derivative between two groups of inputs, each of which
+    /// moves along the probe.
+    pub(super) fn interact(
+        &mut self,
+        map: &Map,
+        input: &[f64],
+        groups: [&[usize]; 2],
+        probe: &[f64],
+    ) -> Result<bool, Fault> {
+        self.load(input);
+        self.seed(groups, probe);
+        map.function.second(&map.sizes, &self.second_input, &mut self.second_output)?;
+        Ok(self.second_output.iter().any(|dual| dual.eps1eps2 != 0.0))
+    }
+
+    fn load(&mut self, input: &[f64]) {
+        self.second_input
+            .iter_mut()
+            .zip(input)
+            .for_each(|(dual, &value)| *dual = Second::from(value));
+    }
+
+    fn seed(&mut self, [first, second]: [&[usize]; 2], amounts: &[f64]) {
+        first.iter().for_each(|&i| self.second_input[i].eps1 = amounts[i]);
+        second.iter().for_each(|&i| self.second_input[i].eps2 = amounts[i]);
+    }
+
+    #[inline]
+    fn weighted_pass(&mut self, map: &Map, input: &[f64], weights: &[f64]) -> Result<f64, Fault> {
+        map.function.second(&map.sizes, &self.second_input, &mut self.second_output)?;
+        let sum: f64 = self
+            .second_output
+            .iter()
+            .zip(weights)
+            .map(|(dual, weight)| dual.eps1eps2 * weight)
+            .sum();
+        if sum.is_finite() {
+            return Ok(sum);
         }
-    }
-
-    pub(super) fn seed(&mut self, input: usize, slot: usize, amount: f64) {
-        self.second_input[input].v1.0.get_or_insert_with(RowSVector::zeros)[slot] = amount;
-    }
-
-    pub(super) fn second_pass(&mut self, map: &Map) -> Result<(), Fault> {
-        Ok(map.function.second(&map.sizes, &self.second_input, &mut self.second_output)?)
-    }
-
-    /// The second derivatives of each output that has any, from the last pass.
-    pub(super) fn blocks(&self) -> impl Iterator<Item = (usize, &Block)> {
-        let duals = self.second_output.iter().enumerate();
-        duals.filter_map(|(output, dual)| Some((output, dual.v2.0.as_ref()?)))
-    }
-
-    fn weighted_block(&self, weights: &[f64], input: &[f64]) -> Result<Block, Fault> {
-        let mut sum = Block::zeros();
-        for (output, block) in self.blocks() {
-            sum += block * weights[output];
-        }
-        if !sum.sum().is_finite() {
-            let culprit = self.blocks().find(|(_, block)| !block.sum().is_finite());
-            let output = culprit.map_or(0, |(output, _)| output);
-            return Err(Fault::NotFinite { output, order: 2, input: input.to_vec() });
-        }
-        Ok(sum)
-    }
-
-    /// The size of the terms that may have cancelled along the probe.
-    fn probe_noise(&self, weights: &[f64]) -> f64 {
-        let last = WIDTH - 1;
-        let size = |dual: &Second| {
-            dual.v1.0.map_or(0.0, |first| first[last].abs())
-                + dual.v2.0.as_ref().map_or(0.0, |second| second[(last, last)].abs())
-        };
-        self.second_output.iter().zip(weights).map(|(dual, w)| size(dual) * w.abs()).sum()
+        let output =
+            self.second_output.iter().position(|dual| !dual.eps1eps2.is_finite()).unwrap_or(0);
+        Err(Fault::NotFinite { output, order: 2, input: input.to_vec() })
     }
 }

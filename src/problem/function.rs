@@ -9,16 +9,18 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use num_dual::{Dual2SVec64, DualSVec64};
+use num_dual::{DualSVec64, HyperDual64};
 
 use super::model::{End, Ends, LinkModel, Model, Point, Tally};
 use crate::math::Scalar;
 use crate::{InputError, InputErrorKind};
 
-/// The number of directions that one pass over a function differentiates in.
+/// The number of directions that one first-order pass differentiates in.
 pub(super) const WIDTH: usize = 4;
 pub(super) type First = DualSVec64<WIDTH>;
-pub(super) type Second = Dual2SVec64<WIDTH>;
+/// One second derivative a pass. The vector types carry optional parts, whose copies cost more than
+/// the passes that they save, and how much more depends on the user's build profile.
+pub(super) type Second = HyperDual64;
 
 /// The counts that lay out the inputs and outputs of a phase's functions.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

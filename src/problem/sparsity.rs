@@ -1,4 +1,4 @@
-//! Which derivatives of a [`Map`] are not zero, and the passes that compute them.
+//! Which derivatives of a [`Map`] are not zero.
 //!
 //! A pattern is learnt from sample points, so a branch of the model that no sample took may have
 //! entries outside it. Every evaluation therefore checks the pattern, and reports
@@ -8,19 +8,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::derivatives::Differentiator;
-use super::function::WIDTH;
 use super::map::{Fault, Map};
-
-/// One second-order pass.
-#[derive(Debug, Clone, Default)]
-pub(super) struct Pass {
-    /// The input that each direction stands for.
-    pub inputs: Vec<usize>,
-    /// Two directions, and the entry of the Hessian that they give.
-    pub harvest: Vec<(usize, usize, usize)>,
-    /// Whether the last direction is the probe.
-    pub probing: bool,
-}
 
 /// The patterns of a map's Jacobian and Hessian in its active inputs.
 #[derive(Debug, Clone)]
@@ -32,7 +20,7 @@ pub(crate) struct Sparsity {
     slots: Vec<u32>,
     /// Pairs of inputs (a, b) with a ≥ b, sorted.
     hessian: Vec<(usize, usize)>,
-    passes: Vec<Pass>,
+    /// A direction in which to check the Hessian, or empty if it is not checked.
     probe: Vec<f64>,
 }
 
@@ -66,7 +54,7 @@ impl Sparsity {
             });
             let mut search =
                 Search { map, work: &mut work, sample, probe: &probe, found: &mut hessian };
-            usable |= first.is_ok() && search.within(&active).is_ok();
+            usable |= first.is_ok() && search.explore(&active, &active).is_ok();
         }
         if usable {
             Self::new(map, active, &jacobian, &hessian, probe)
@@ -100,15 +88,9 @@ impl Sparsity {
         }
         let columns = jacobian.iter().map(|&(_, k)| active[k]).collect();
         let hessian: Vec<_> = hessian.iter().copied().collect();
-        let mut passes = cover(&hessian, map.inputs());
         let complete = hessian.len() == active.len() * (active.len() + 1) / 2;
-        if !complete && !probe.is_empty() {
-            match passes.iter_mut().find(|pass| pass.inputs.len() < WIDTH) {
-                Some(pass) => pass.probing = true,
-                None => passes.push(Pass { probing: true, ..Pass::default() }),
-            }
-        }
-        Self { active, row_starts, columns, slots, hessian, passes, probe }
+        let probe = if complete { Vec::new() } else { probe };
+        Self { active, row_starts, columns, slots, hessian, probe }
     }
 
     /// The inputs that are differentiated in.
@@ -136,50 +118,9 @@ impl Sparsity {
         self.slots[output * self.active.len() + k] as usize
     }
 
-    pub(super) fn passes(&self) -> &[Pass] {
-        &self.passes
-    }
-
     pub(super) fn probe(&self) -> &[f64] {
         &self.probe
     }
-}
-
-/// Covers the entries with cliques of at most `WIDTH` inputs, greedily.
-fn cover(entries: &[(usize, usize)], inputs: usize) -> Vec<Pass> {
-    let mut open: Pairs = entries.iter().copied().collect();
-    let mut neighbours = vec![Vec::new(); inputs];
-    for &(a, b) in entries {
-        neighbours[a].push(b);
-        neighbours[b].push(a);
-    }
-    let pair = |a: usize, b: usize| (a.max(b), a.min(b));
-    let mut passes = Vec::new();
-    while !open.is_empty() {
-        let mut pass = Pass::default();
-        while pass.inputs.len() < WIDTH {
-            let gain = |&c: &usize| {
-                let partners = pass.inputs.iter().chain([&c]);
-                partners.filter(|&&i| open.contains(&pair(i, c))).count()
-            };
-            let adjacent = pass.inputs.iter().flat_map(|&i| &neighbours[i]).copied();
-            let candidates = adjacent.chain(open.first().map(|&(a, _)| a));
-            let best = candidates.filter(|c| !pass.inputs.contains(c)).max_by_key(gain);
-            let useful = best.filter(|c| gain(c) > 0);
-            // An input that only starts a new entry needs room for its partner.
-            let fresh = open.first().map(|&(a, _)| a).filter(|_| pass.inputs.len() + 2 <= WIDTH);
-            let Some(next) = useful.or(fresh) else { break };
-            pass.inputs.push(next);
-            for (slot, &i) in pass.inputs.iter().enumerate() {
-                if open.remove(&pair(i, next)) {
-                    let entry = entries.partition_point(|&e| e < pair(i, next));
-                    pass.harvest.push((slot, pass.inputs.len() - 1, entry));
-                }
-            }
-        }
-        passes.push(pass);
-    }
-    passes
 }
 
 /// Finds the Hessian's entries at one sample by bisection: one direction stands for a whole
@@ -193,49 +134,27 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Which pairs of these groups interact.
-    fn interactions(&mut self, groups: &[&[usize]]) -> Result<[[bool; WIDTH]; WIDTH], Fault> {
-        self.work.load(self.sample);
-        for (slot, group) in groups.iter().enumerate() {
-            for &i in *group {
-                self.work.seed(i, slot, self.probe[i]);
-            }
-        }
-        self.work.second_pass(self.map)?;
-        let meet = |a, b| self.work.blocks().any(|(_, block)| block[(a, b)] != 0.0);
-        Ok(std::array::from_fn(|a| std::array::from_fn(|b| meet(a, b))))
-    }
-
-    fn within(&mut self, group: &[usize]) -> Result<(), Fault> {
-        let parts: Vec<_> = group.chunks(group.len().div_ceil(WIDTH).max(1)).collect();
-        let meet = self.interactions(&parts)?;
-        for (a, &high) in parts.iter().enumerate() {
-            match high {
-                _ if !meet[a][a] => {}
-                &[only] => self.found.extend([(only, only)]),
-                _ => self.within(high)?,
-            }
-            for (b, &low) in parts[..a].iter().enumerate() {
-                if meet[a][b] {
-                    self.between(high, low)?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn between(&mut self, high: &[usize], low: &[usize]) -> Result<(), Fault> {
-        if let (&[a], &[b]) = (high, low) {
-            self.found.insert((a, b));
+    /// Records the entries between two groups, which are the same or else disjoint with `high` after `low`.
+    fn explore(&mut self, high: &[usize], low: &[usize]) -> Result<(), Fault> {
+        if !self.work.interact(self.map, self.sample, [high, low], self.probe)? {
             return Ok(());
         }
-        let (high, low) = (high.split_at(high.len() / 2), low.split_at(low.len() / 2));
-        let parts = [high.0, high.1, low.0, low.1];
-        let meet = self.interactions(&parts)?;
-        for (a, b) in [(0, 2), (0, 3), (1, 2), (1, 3)] {
-            if meet[a][b] && !parts[a].is_empty() && !parts[b].is_empty() {
-                self.between(parts[a], parts[b])?;
+        let halves = |group| <[usize]>::split_at(group, <[usize]>::len(group) / 2);
+        match (high, low) {
+            ([], _) | (_, []) => {}
+            (&[a], &[b]) => self.found.extend([(a, b)]),
+            _ if high[0] == low[0] => {
+                let (first, second) = halves(high);
+                [(first, first), (second, first), (second, second)]
+                    .into_iter()
+                    .try_for_each(|(a, b)| self.explore(a, b))?;
             }
+            _ if high.len() > low.len() => <[_; 2]>::from(halves(high))
+                .into_iter()
+                .try_for_each(|half| self.explore(half, low))?,
+            _ => <[_; 2]>::from(halves(low))
+                .into_iter()
+                .try_for_each(|half| self.explore(high, half))?,
         }
         Ok(())
     }

@@ -86,9 +86,9 @@ fn passes(states: usize) -> [f64; 3] {
 
 #[test]
 fn each_derivative_is_evaluated_once_for_each_point_and_wide_models_stay_linear() {
-    assert_eq!(passes(2), [1.0, 1.0, 1.0]);
-    // 41 inputs in groups of four. A dense Hessian would take some 150 passes.
-    assert_eq!(passes(40), [1.0, 11.0, 11.0]);
+    assert_eq!(passes(2), [1.0, 1.0, 4.0]);
+    // 41 inputs in groups of four; 41 entries and a check, where a dense Hessian has 861.
+    assert_eq!(passes(40), [1.0, 11.0, 42.0]);
 }
 
 #[test]

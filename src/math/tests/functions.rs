@@ -1,4 +1,4 @@
-use num_dual::{Dual2SVec64, DualSVec64};
+use num_dual::{DualSVec64, HyperDual64};
 
 use super::{Dual, assert_derivatives, assert_near, expand};
 use crate::math::*;
@@ -93,5 +93,5 @@ fn common_methods_are_unambiguous_on_every_scalar() {
     let wanted = 4f64.sin() + 38.25 + 17f64.sqrt() + std::f64::consts::FRAC_PI_4;
     assert_near(model(4.0), wanted, 1e-13);
     assert_near(model(DualSVec64::<4>::from(4.0)), wanted, 1e-13);
-    assert_near(model(Dual2SVec64::<4>::from(4.0)), wanted, 1e-13);
+    assert_near(model(HyperDual64::from(4.0)), wanted, 1e-13);
 }
