@@ -7,13 +7,11 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use crate::problem::Bounds;
 use crate::settings::{Points, Resolved};
 
 /// What a control does throughout a segment.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Regime {
     Free,
     Lower,
@@ -39,14 +37,14 @@ impl Regime {
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Segment {
     pub intervals: Range<usize>,
     /// One for each control.
     pub regimes: Vec<Regime>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Mesh {
     /// The ends of the intervals as fractions of the phase, from 0 to 1.
     pub edges: Vec<f64>,

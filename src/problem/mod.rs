@@ -7,6 +7,7 @@ mod checked;
 mod derivatives;
 mod function;
 mod guess;
+mod guess_csv;
 mod link;
 mod map;
 mod model;

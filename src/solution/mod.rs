@@ -2,6 +2,7 @@
 
 mod phase;
 mod quantity;
+mod saved;
 mod status;
 mod summary;
 mod table;

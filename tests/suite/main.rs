@@ -6,6 +6,7 @@ mod support;
 
 mod bad_input;
 mod closed_forms;
+mod files;
 mod modelling;
 mod multipliers;
 mod options;

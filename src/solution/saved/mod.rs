@@ -1,0 +1,43 @@
+//! Saving a solution and loading it again.
+
+mod format1;
+mod restore;
+mod store;
+#[cfg(test)]
+mod tests;
+
+use std::path::Path;
+
+use super::Solution;
+use crate::InputError;
+use crate::text::Container;
+
+const FILE: Container = Container { kind: "solution", version: 1, limit: 4_000_000_000 };
+
+impl Solution {
+    /// Saves the solution with the settings in effect and the versions of this crate and IPOPT.
+    /// The last iterate of a failed solve can be saved too.
+    ///
+    /// # Errors
+    /// If the file cannot be written, or would pass 4 GB. A file already at `path` then stays as
+    /// it was.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), InputError> {
+        let meshes: Vec<Vec<f64>> = self.phases.iter().map(store::mesh_numbers).collect();
+        let phases = self.phases.iter().zip(&meshes);
+        let numbers: Vec<&[f64]> =
+            phases.flat_map(|(phase, mesh)| [&mesh[..], &phase.table.numbers]).collect();
+        FILE.write(path.as_ref(), &store::solution(self), &numbers)
+    }
+
+    /// Loads a saved solution, with every number bit for bit. Its [`settings`](Self::settings)
+    /// spell out the defaults that were in effect.
+    ///
+    /// # Errors
+    /// If the file cannot be read, is larger than 4 GB, was edited or cut short, or has a newer
+    /// format. [`InputError::kind`] tells these apart.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, InputError> {
+        let path = path.as_ref();
+        let (stored, numbers) = FILE.read(path)?;
+        restore::solution(stored, &numbers).map_err(|fault| FILE.damaged(path, fault))
+    }
+}
