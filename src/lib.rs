@@ -12,6 +12,8 @@ mod nlp;
 mod problem;
 #[cfg(feature = "progress")]
 mod progress;
+#[cfg(feature = "report")]
+mod report;
 mod settings;
 mod solution;
 mod solve;
@@ -28,6 +30,8 @@ pub use problem::{
 };
 #[cfg(feature = "progress")]
 pub use progress::Progress;
+#[cfg(feature = "report")]
+pub use report::Report;
 pub use settings::{OptionValue, Settings};
 pub use solution::{
     ArcKind, ArcSpan, Estimate, LinkSolution, MeshRecord, PhaseSolution, Quantity, Reading,

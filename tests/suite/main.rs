@@ -14,4 +14,5 @@ mod paper;
 mod perturbed;
 mod reference;
 mod refinement;
+mod report;
 mod work;

@@ -1,0 +1,240 @@
+//! Chooses the panels that show a solution.
+
+use std::collections::HashMap;
+
+use super::markup::{limits, shorten};
+use super::panel::{Figure, Limit, Panel, Sort, Timeline};
+use super::{mesh_figure, trace};
+use crate::solution::{ArcKind, Columns, PhaseSolution, Quantity, Solution};
+
+/// With more quantities than this, like ones share a panel.
+const MOST_PANELS: usize = 24;
+/// With more quantities than this, an even selection is drawn.
+const MOST_CURVES: usize = 120;
+
+const COSTATES: &str = "With H = L + λᵀf, the costates obey λ′ = −∂H/∂x and λ(t₀) = ∂J/∂x₀.";
+const HAMILTONIAN: &str = "H is constant within a phase that does not depend on time.";
+const CONSTRAINTS: &str = "Each path constraint, and each bound that is reached, beside its \
+                           multiplier per unit time. Limits are dashed.";
+const MESH: &str = "The marks along the bottom are the ends of the intervals.";
+
+/// The figures that have anything to show.
+pub(super) fn all(solution: &Solution) -> Vec<Figure> {
+    let source = Source::new(solution);
+    let states = source.families(|phase, k| k < phase.states().len());
+    let controls =
+        source.families(|phase, k| phase.table.columns.control_values().contains(&(k + 1)));
+    let constraints = source.families(is_constraint);
+    let multipliers = source.duals(&constraints, Sort::Multiplier);
+    let pairs = source.values(&constraints).into_iter().zip(multipliers).flat_map(<[_; 2]>::from);
+    let figures = [
+        ("States", "", source.values(&states)),
+        ("Controls", "", source.values(&controls)),
+        ("Costates", COSTATES, source.duals(&states, Sort::Costate)),
+        ("Hamiltonian", HAMILTONIAN, vec![source.hamiltonian()]),
+        ("Constraints", CONSTRAINTS, pairs.collect()),
+        ("Mesh", MESH, mesh_figure::panels(solution, &source.timeline)),
+    ];
+    let shown = figures.into_iter().filter(|(_, _, panels)| !panels.is_empty());
+    let figure = |(name, caption, panels)| {
+        let (paired, timeline) = (caption == CONSTRAINTS, source.timeline.clone());
+        Figure { name, caption, paired, timeline, panels }
+    };
+    shown.map(figure).collect()
+}
+
+fn is_constraint(phase: &PhaseSolution, signal: usize) -> bool {
+    let reached =
+        phase.arcs[signal].iter().any(|arc| matches!(arc.kind, ArcKind::Lower | ArcKind::Upper));
+    reached || signal >= phase.signals.len() - phase.paths().len()
+}
+
+/// A named signal, through the phases that have it.
+#[derive(Clone)]
+struct Series<'a> {
+    quantity: &'a Quantity,
+    /// The phase, and the index of the signal there.
+    places: Vec<(usize, usize)>,
+}
+
+/// The series of one panel.
+struct Family<'a> {
+    /// Never empty.
+    shown: Vec<Series<'a>>,
+    count: usize,
+}
+
+struct Source<'a> {
+    solution: &'a Solution,
+    timeline: Timeline,
+    /// For each phase, the largest magnitude in each column.
+    magnitudes: Vec<Vec<f64>>,
+}
+
+impl<'a> Source<'a> {
+    fn new(solution: &'a Solution) -> Self {
+        let magnitudes = solution.phases.iter().map(|phase| phase.table.magnitudes()).collect();
+        Self { solution, timeline: Timeline::of(solution), magnitudes }
+    }
+
+    /// The signals that are `wanted`. Those of different phases join if name and unit agree.
+    fn families(&self, wanted: fn(&PhaseSolution, usize) -> bool) -> Vec<Family<'a>> {
+        let phases = &self.solution.phases;
+        let places = phases.iter().enumerate().flat_map(|(index, phase)| {
+            (0..phase.signals.len()).filter(move |&k| wanted(phase, k)).map(move |k| (index, k))
+        });
+        let quantity = |&(phase, signal): &(usize, usize)| &phases[phase].signals[signal];
+        let mut joined: Vec<Series> = Vec::new();
+        for places in group(places, |place| &quantity(place).name) {
+            // A unit need be given in only one of the phases.
+            let first = places.iter().map(quantity).find(|own| own.unit.is_some());
+            let unit = |place: &_| quantity(place).unit.as_ref().or(first?.unit.as_ref());
+            joined.extend(group(places.into_iter(), unit).into_iter().map(|places| {
+                let labelled = places.iter().map(quantity).find(|own| own.unit.is_some());
+                Series { quantity: labelled.unwrap_or(quantity(&places[0])), places }
+            }));
+        }
+        families(joined)
+    }
+
+    fn values(&self, families: &[Family]) -> Vec<Panel> {
+        let mut panels = self.panels(families, Columns::value);
+        for (panel, family) in panels.iter_mut().zip(families) {
+            let places = || family.shown.iter().flat_map(|series| &series.places);
+            let mut all_bounds = Vec::new();
+            for &(phase, signal) in places() {
+                let phase = &self.solution.phases[phase];
+                let during = [phase.initial_time(), phase.final_time()];
+                let bounds = phase.signals[signal].bounds;
+                let finite = [bounds.lower, bounds.upper].into_iter().filter(|v| v.is_finite());
+                panel.limits.extend(finite.map(|value| Limit { during, value }));
+                all_bounds.push(bounds);
+                panel.sort = match signal.checked_sub(phase.states().len()) {
+                    None => Sort::State,
+                    Some(k) if k < phase.controls().len() => Sort::Control,
+                    Some(_) => Sort::Path,
+                };
+            }
+            all_bounds.dedup();
+            if let [bounds] = all_bounds[..]
+                && !bounds.is_free()
+            {
+                panel.notes.push(format!("limits {}", limits(bounds)));
+            }
+        }
+        panels
+    }
+
+    /// The costates or the multipliers.
+    fn duals(&self, families: &[Family], sort: Sort) -> Vec<Panel> {
+        let (word, column, per): (_, fn(&Columns, usize) -> usize, _) = match sort {
+            Sort::Costate => ("costate", |columns, k| columns.costates().start + k, 1.0),
+            _ => ("multiplier", Columns::multiplier, self.duration()),
+        };
+        let mut panels = self.panels(families, column);
+        for (panel, family) in panels.iter_mut().zip(families) {
+            let places = family.shown.iter().flat_map(|series| &series.places);
+            let sizes = places.map(|&(phase, k)| {
+                self.magnitudes[phase][self.solution.phases[phase].table.columns.value(k)]
+            });
+            // A signal that stays near zero would make any costate look like noise.
+            panel.typical = self.cost_per(sizes.fold(1.0, f64::max) * per);
+            panel.unit = panel.unit.take().map(|unit| match (sort, &self.timeline.unit) {
+                (Sort::Costate, _) => format!("cost per {unit}"),
+                (_, time) => format!("cost per {unit} per {}", time.as_deref().unwrap_or("time")),
+            });
+            (panel.name, panel.sort) = (format!("{word} of {}", panel.name), sort);
+        }
+        panels
+    }
+
+    fn hamiltonian(&self) -> Panel {
+        let phases = &self.solution.phases;
+        let columns = phases.iter().map(|phase| phase.table.columns.hamiltonian());
+        let places: Vec<_> = columns.enumerate().collect();
+        Panel {
+            name: "Hamiltonian".into(),
+            unit: self.timeline.unit.as_ref().map(|unit| format!("cost per {unit}")),
+            sort: Sort::Costate,
+            curves: trace::curves(phases, &self.timeline, &[&places]),
+            typical: self.cost_per(self.duration()),
+            ..Panel::default()
+        }
+    }
+
+    /// A panel for each family, with the curves in the table's `column` for each of its signals.
+    fn panels(&self, families: &[Family], column: fn(&Columns, usize) -> usize) -> Vec<Panel> {
+        let phases = &self.solution.phases;
+        let source = |series: &Series| -> Vec<_> {
+            let places = series.places.iter();
+            places.map(|&(phase, k)| (phase, column(&phases[phase].table.columns, k))).collect()
+        };
+        let sources: Vec<_> =
+            families.iter().flat_map(|family| &family.shown).map(source).collect();
+        let sources: Vec<_> = sources.iter().map(Vec::as_slice).collect();
+        let mut curves = trace::curves(phases, &self.timeline, &sources).into_iter();
+        let panel = |family: &Family| Panel {
+            curves: curves.by_ref().take(family.shown.len()).collect(),
+            ..family.labels()
+        };
+        families.iter().map(panel).collect()
+    }
+
+    fn duration(&self) -> f64 {
+        self.timeline.range[1] - self.timeline.range[0]
+    }
+
+    fn cost_per(&self, amount: f64) -> f64 {
+        Some((self.solution.cost / amount).abs()).filter(|&rate| rate < 1e290).unwrap_or(0.0)
+    }
+}
+
+impl Family<'_> {
+    fn labels(&self) -> Panel {
+        let (first, shown) = (self.shown[0].quantity, self.shown.len());
+        let same_unit = self.shown.iter().all(|series| series.quantity.unit == first.unit);
+        let unit = first.unit.clone().filter(|_| same_unit);
+        if self.count == 1 {
+            return Panel { name: first.name.clone(), unit, ..Panel::default() };
+        }
+        let ends = [first, self.shown[shown - 1].quantity].map(|end| shorten(&end.name, 16));
+        let share = if shown < self.count { format!("{shown} of ") } else { String::new() };
+        let notes = vec![format!("{share}{} curves, blue to orange", self.count)];
+        Panel { name: ends.join(" … "), unit, notes, ..Panel::default() }
+    }
+}
+
+/// A panel each for a few series. Of many, those whose names differ only in digits share one, and
+/// failing that neighbours do.
+fn families(series: Vec<Series>) -> Vec<Family> {
+    let total = series.len();
+    let mut groups = group(series.iter().cloned(), |series| {
+        let Quantity { name, unit, .. } = series.quantity;
+        let is_index = |c: char| total > MOST_PANELS && c.is_numeric();
+        (name.replace(is_index, ""), unit)
+    });
+    if groups.len() > MOST_PANELS {
+        groups = series.chunks(total.div_ceil(MOST_PANELS)).map(<[_]>::to_vec).collect();
+    }
+    let each = groups.into_iter().map(|all| {
+        let count = all.len();
+        let shown = (count * MOST_CURVES / total).max(2).min(count);
+        let chosen = (0..shown).map(|k| all[k * (count - 1) / (shown - 1).max(1)].clone());
+        Family { shown: chosen.collect(), count }
+    });
+    each.collect()
+}
+
+/// The items with equal keys, in the order in which each key first appears.
+fn group<T, K: std::hash::Hash + Eq>(
+    items: impl Iterator<Item = T>,
+    key: impl Fn(&T) -> K,
+) -> Vec<Vec<T>> {
+    let (mut indices, mut groups) = (HashMap::new(), Vec::<Vec<T>>::new());
+    for item in items {
+        let index = *indices.entry(key(&item)).or_insert(groups.len());
+        groups.resize_with(groups.len().max(index + 1), Vec::new);
+        groups[index].push(item);
+    }
+    groups
+}
