@@ -99,7 +99,7 @@ fn draw(path: &std::path::Path, rows: &[Row], rates: [f64; 3]) -> Result<(), Box
         .build_cartesian_2d(POINTS.start() - 1..POINTS.end() + 1, -16.0..0.0)?;
     chart
         .configure_mesh()
-        .max_light_lines(0)
+        .light_line_style(TRANSPARENT)
         .bold_line_style(BLACK.mix(0.08))
         .x_labels(12)
         .y_label_formatter(&|power| format!("{power:.0}").replace('-', "−"))
