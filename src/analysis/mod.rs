@@ -4,23 +4,44 @@
 //! Everything starts from an [`Analysis`]. One that does not apply to a solution gives an
 //! [`InputError`] of the kind [`NotApplicable`](InputErrorKind::NotApplicable) that says why.
 
+mod active_set;
+mod assumptions;
+mod batch;
+mod covariance;
+mod dispersion;
 mod ends;
+mod flight;
 mod gains;
+mod input;
 mod junction;
 mod local;
 mod matching;
+mod monte_carlo;
+mod plan;
 mod program;
 mod reintegration;
 mod residuals;
+mod response;
 mod second_order;
+mod sensitivity;
 mod sweep;
+#[cfg(test)]
+mod tests;
 mod verification;
 
 use std::fmt::{self, Display};
 use std::sync::{Arc, OnceLock};
 
+pub use assumptions::{Assumptions, PhaseAssumptions};
+pub use batch::{Batch, Case};
+pub use covariance::Covariance;
+pub use dispersion::{Dispersion, Steering};
+pub use flight::Arrival;
 pub use gains::{Gains, PhaseGains};
+pub use input::Input;
+pub use monte_carlo::MonteCarlo;
 pub use second_order::{Optimality, SecondOrder};
+pub use sensitivity::Sensitivity;
 pub use verification::{Check, Verdict, Verification};
 
 use self::program::Program;
@@ -65,6 +86,7 @@ pub struct Analysis<'a> {
     patterns: Vec<Sparsity>,
     program: Program,
     second_order: OnceLock<SecondOrder>,
+    factored: OnceLock<Result<sensitivity::Factored, InputError>>,
 }
 
 impl<'a> Analysis<'a> {
@@ -87,6 +109,7 @@ impl<'a> Analysis<'a> {
             patterns: patterns.collect(),
             program: Program::new(linear),
             second_order: OnceLock::new(),
+            factored: OnceLock::new(),
         })
     }
 
@@ -99,18 +122,23 @@ impl<'a> Analysis<'a> {
             return Some(format!("it is the last iterate of a solve that ended as `{status}`"));
         }
         let (residual, place) = self.program.worst_residual();
-        (residual > LARGEST_RESIDUAL).then(|| {
+        let missed = (residual > LARGEST_RESIDUAL).then(|| {
             let place = self.program.meaning(&self.checked, place);
             format!("it misses this problem's first-order conditions by {residual:.1e}, at {place}")
+        });
+        missed.or_else(|| self.wrong_arc())
+    }
+
+    fn require_stationary(&self, what: &str) -> Result<(), InputError> {
+        self.why_not_stationary().map_or(Ok(()), |reason| {
+            let found = format!("the solution is not a stationary point: {reason}");
+            Err(refusal(what, found, "analyse a converged solution of this very problem"))
         })
     }
 
     /// Refuses `what` for a solution that is not stationary, or is a saddle.
     fn require_optimum(&self, what: &str) -> Result<(), InputError> {
-        if let Some(reason) = self.why_not_stationary() {
-            let found = format!("the solution is not a stationary point: {reason}");
-            return Err(refusal(what, found, "analyse a converged solution of this very problem"));
-        }
+        self.require_stationary(what)?;
         let second_order = self.second_order();
         if second_order.verdict == Optimality::Saddle || second_order.conjugate_time.is_some() {
             let found = format!("the solution is not a minimum: {}", second_order.reason);

@@ -98,7 +98,7 @@ impl Analysis<'_> {
             legendre_clebsch: None,
             conjugate_time: None,
         };
-        if let Some(reason) = self.why_not_stationary().or_else(|| self.wrong_arc()) {
+        if let Some(reason) = self.why_not_stationary() {
             found.reason = format!("the solution is not a stationary point: {reason}");
             return found;
         }
@@ -137,7 +137,7 @@ impl Analysis<'_> {
     }
 
     /// A control that the mesh holds to a limit which H does not favour, if there is one.
-    fn wrong_arc(&self) -> Option<String> {
+    pub(super) fn wrong_arc(&self) -> Option<String> {
         const DECISIVE: f64 = 1e-3;
         let (mut unknowns, mut wrong) = (self.program.unknowns.iter().enumerate(), None);
         self.program.layout.each_variable(|variable| {

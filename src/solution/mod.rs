@@ -12,6 +12,7 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 pub use phase::PhaseSolution;
+pub(crate) use phase::outside;
 pub use quantity::{LinkSolution, Quantity, Reading};
 pub use status::{ArcKind, ArcSpan, Estimate, MeshRecord, Status};
 pub(crate) use table::{Columns, Table};

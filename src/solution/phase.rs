@@ -209,7 +209,7 @@ fn position(sort: &str, name: &str, among: &[Quantity]) -> Result<usize, InputEr
     index.ok_or_else(|| InputError::unknown_name(sort, name, known))
 }
 
-pub(super) fn outside(time: f64, start: f64, end: f64) -> InputError {
+pub(crate) fn outside(time: f64, start: f64, end: f64) -> InputError {
     let found = format!("{time} is outside the solution");
     let remedy = format!("ask for a time within a phase, from {start} to {end}");
     InputError::new(InputErrorKind::OutOfRange, "time", found, remedy)

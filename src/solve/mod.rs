@@ -29,6 +29,8 @@ pub(crate) use assembly::Linearization;
 pub use error::{Error, Failure, Violation};
 pub use iteration::Iteration;
 pub use solver::Solver;
+pub(crate) use solver::thread_pool;
+pub(crate) use spectrum::Spectrum;
 
 use self::attempt::Workspace;
 use crate::InputError;

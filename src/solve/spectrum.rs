@@ -5,7 +5,7 @@ use crate::solution::PhaseSolution;
 
 /// For each degree, the largest coefficient of that degree or above, among the states, the
 /// costates and any controls that have a size, relative to their sizes.
-pub(super) struct Spectrum(Vec<f64>);
+pub(crate) struct Spectrum(Vec<f64>);
 
 impl Spectrum {
     /// Projects the solution between two fractions of the phase on polynomials up to `degree`.

@@ -1,0 +1,237 @@
+//! The cases of a Monte Carlo, their statistics, and the merging of parts.
+
+use std::fmt;
+use std::path::Path;
+
+use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
+
+use super::input::Kind;
+use super::{Analysis, Arrival, Dispersion, Steering, refusal};
+use crate::text::Container;
+use crate::{InputError, InputErrorKind};
+
+/// The most cases of one run.
+pub(super) const MOST_CASES: u64 = 10_000_000;
+
+/// The numbers are, for each case, its errors and then its arrival, if it has one.
+const FILE: Container = Container { kind: "batch", version: 1, limit: 4_000_000_000 };
+
+/// One case of a Monte Carlo.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Case {
+    /// Its index, which with the seed decides its errors.
+    pub index: u64,
+    /// The error of each input of the dispersion.
+    pub errors: Vec<f64>,
+    /// Where it ended, or why it failed.
+    pub outcome: Result<Arrival, String>,
+}
+
+/// What the parts of one Monte Carlo have in common.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Study {
+    seed: u64,
+    steering: Steering,
+    inputs: Vec<Kind>,
+    covariance: Vec<f64>,
+    /// The names of the last phase's states, and of its boundary constraints.
+    states: Vec<String>,
+    boundary: Vec<String>,
+    /// The solution's own arrival.
+    nominal: Vec<f64>,
+}
+
+impl Study {
+    pub fn new(
+        analysis: &Analysis,
+        dispersion: &Dispersion,
+        steering: Steering,
+        seed: u64,
+    ) -> Self {
+        let last = &analysis.checked.phases[analysis.checked.phases.len() - 1];
+        Self {
+            seed,
+            steering,
+            inputs: dispersion.inputs().iter().map(|input| input.0.clone()).collect(),
+            covariance: dispersion.covariance().as_slice().to_vec(),
+            states: analysis.final_names(),
+            boundary: last.boundaries.iter().map(|item| item.name.clone()).collect(),
+            nominal: numbers(&Arrival::of(analysis.solution, analysis)).collect(),
+        }
+    }
+
+    /// Takes the numbers of a case from the front of `rest`.
+    fn restore(&self, (index, failure): (u64, Option<String>), rest: &mut &[f64]) -> Option<Case> {
+        let mut take = |count: usize| rest.split_off(..count).map(<[f64]>::to_vec);
+        let errors = take(self.inputs.len())?;
+        let outcome = match failure {
+            Some(reason) => Err(reason),
+            None => Ok(Arrival {
+                time: take(1)?[0],
+                state: take(self.states.len())?,
+                cost: take(1)?[0],
+                boundary: take(self.boundary.len())?,
+            }),
+        };
+        Some(Case { index, errors, outcome })
+    }
+}
+
+fn numbers(arrival: &Arrival) -> impl Iterator<Item = f64> + '_ {
+    let Arrival { time, state, cost, boundary } = arrival;
+    [time].into_iter().chain(state).chain([cost]).chain(boundary).copied()
+}
+
+/// Some cases of a Monte Carlo, in the order of their indices.
+///
+/// Parts that ran apart, as the tasks of a job array do, [merge](Self::merge) to exactly the batch
+/// of one whole run.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Batch {
+    pub(super) study: Study,
+    pub(super) cases: Vec<Case>,
+}
+
+impl Batch {
+    /// Every case, failed or not.
+    pub fn cases(&self) -> &[Case] {
+        &self.cases
+    }
+
+    /// The arrivals of the cases that did not fail.
+    pub fn arrivals(&self) -> impl Iterator<Item = &Arrival> {
+        self.cases.iter().filter_map(|case| case.outcome.as_ref().ok())
+    }
+
+    /// The number of cases that failed. The statistics leave them out.
+    pub fn failures(&self) -> usize {
+        self.cases.len() - self.arrivals().count()
+    }
+
+    /// The mean of each figure of the arrivals.
+    ///
+    /// # Errors
+    /// If fewer than two cases arrived. So do the other statistics.
+    pub fn mean(&self) -> Result<Arrival, InputError> {
+        Ok(self.arrival(&self.moments()?.0))
+    }
+
+    /// The sample standard deviation of each figure of the arrivals.
+    pub fn deviation(&self) -> Result<Arrival, InputError> {
+        Ok(self.arrival(self.moments()?.1.diagonal().map(f64::sqrt).as_slice()))
+    }
+
+    /// The sample covariance of the final states.
+    pub fn covariance(&self) -> Result<DMatrix<f64>, InputError> {
+        let n = self.study.states.len();
+        Ok(self.moments()?.1.view((1, 1), (n, n)).into_owned())
+    }
+
+    fn arrival(&self, numbers: &[f64]) -> Arrival {
+        let (state, rest) = numbers[1..].split_at(self.study.states.len());
+        Arrival {
+            time: numbers[0],
+            state: state.to_vec(),
+            cost: rest[0],
+            boundary: rest[1..].to_vec(),
+        }
+    }
+
+    /// The mean and the covariance of all figures, by Welford's update.
+    fn moments(&self) -> Result<(Vec<f64>, DMatrix<f64>), InputError> {
+        let width = self.study.nominal.len();
+        let (mut mean, mut squares) =
+            (nalgebra::DVector::zeros(width), DMatrix::zeros(width, width));
+        let mut count = 0.0;
+        for arrival in self.arrivals() {
+            count += 1.0;
+            let distance = nalgebra::DVector::from_iterator(width, numbers(arrival)) - &mean;
+            mean += &distance / count;
+            squares.ger((count - 1.0) / count, &distance, &distance, 1.0);
+        }
+        if count < 2.0 {
+            let found = format!("{count} of {} cases arrived", self.cases.len());
+            return Err(refusal("statistics", found, "run at least two cases that do not fail"));
+        }
+        Ok((mean.as_slice().to_vec(), squares / (count - 1.0)))
+    }
+
+    /// The cases of both batches. A case that is in both is kept once.
+    ///
+    /// # Errors
+    /// If they differ in seed, steering, dispersion or solution, or disagree about a case.
+    pub fn merge(mut self, other: Self) -> Result<Self, InputError> {
+        let refuse = |found: String| {
+            let remedy = "merge only parts of one Monte Carlo, about the same saved solution";
+            Err(InputError::new(InputErrorKind::Inconsistent, "batches", found, remedy))
+        };
+        let (a, b) = (&self.study, &other.study);
+        if a != b {
+            let differences = [
+                ("seed", a.seed != b.seed),
+                ("steering", a.steering != b.steering),
+                ("dispersion", (&a.inputs, &a.covariance) != (&b.inputs, &b.covariance)),
+            ];
+            let what = differences.iter().find(|(_, differs)| *differs).map_or("solution", |d| d.0);
+            return refuse(format!("they differ in their {what}"));
+        }
+        self.cases.extend(other.cases);
+        self.cases.sort_by_key(|case| case.index);
+        self.cases.dedup();
+        match self.cases.windows(2).find(|pair| pair[0].index == pair[1].index) {
+            Some(pair) => refuse(format!("they disagree about case {}", pair[0].index)),
+            None => Ok(self),
+        }
+    }
+
+    /// Saves the batch, exactly, in a file of at most 4 GB.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), InputError> {
+        let cases: Vec<_> =
+            self.cases.iter().map(|case| (case.index, case.outcome.as_ref().err())).collect();
+        let all = self.cases.iter().flat_map(|case| {
+            case.errors.iter().copied().chain(case.outcome.iter().flat_map(numbers))
+        });
+        FILE.write(path.as_ref(), &(&self.study, cases), &[&all.collect::<Vec<_>>()])
+    }
+
+    /// Loads what [`save`](Self::save) wrote.
+    ///
+    /// # Errors
+    /// If the file cannot be read, holds something else, or was cut short or edited.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, InputError> {
+        let ((study, saved), all): ((Study, Vec<_>), _) = FILE.read(path.as_ref())?;
+        let mut rest = &all[..];
+        let cases: Option<Vec<_>> =
+            saved.into_iter().map(|case| study.restore(case, &mut rest)).collect();
+        let fits =
+            rest.is_empty() && study.nominal.len() == study.states.len() + study.boundary.len() + 2;
+        match cases.filter(|cases| fits && cases.is_sorted_by(|a, b| a.index < b.index)) {
+            Some(cases) => Ok(Self { study, cases }),
+            None => Err(FILE.damaged(path.as_ref(), "its numbers do not fit its description")),
+        }
+    }
+}
+
+/// The counts, the first failure, and the mean and deviation of each figure beside the solution's.
+impl fmt::Display for Batch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Study { seed, steering, states, boundary, nominal, .. } = &self.study;
+        let (count, failures) = (self.cases.len(), self.failures());
+        write!(f, "Monte Carlo {steering}, seed {seed}: {count} cases, {failures} failed")?;
+        if let Some(Case { index, outcome: Err(reason), .. }) =
+            self.cases.iter().find(|case| case.outcome.is_err())
+        {
+            write!(f, "\nthe first failure is case {index}: {reason}")?;
+        }
+        let Ok((mean, covariance)) = self.moments() else { return Ok(()) };
+        write!(f, "\n{:<16} {:>14} {:>14} {:>10}", "final", "nominal", "mean", "deviation")?;
+        let names = ["t"].into_iter().chain(states.iter().map(String::as_str));
+        let names = names.chain(["cost"]).chain(boundary.iter().map(String::as_str));
+        names.enumerate().try_for_each(|(i, name)| {
+            let (nominal, mean, deviation) = (nominal[i], mean[i], covariance[(i, i)].sqrt());
+            write!(f, "\n{name:<16} {nominal:>14.6e} {mean:>14.6e} {deviation:>10.3e}")
+        })
+    }
+}

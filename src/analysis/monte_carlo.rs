@@ -1,0 +1,156 @@
+//! Runs the cases of a Monte Carlo, in parallel.
+
+use std::fmt;
+use std::ops::{ControlFlow, Range};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Mutex, PoisonError};
+
+use rayon::prelude::*;
+
+use super::batch::{Batch, Case, MOST_CASES, Study};
+use super::flight::{Arrival, fly};
+use super::plan::Plan;
+use super::{Analysis, Dispersion, Steering};
+use crate::solve::thread_pool;
+use crate::{InputError, InputErrorKind, Settings};
+
+type Callback<'a> = dyn FnMut(usize, usize) -> ControlFlow<()> + Send + 'a;
+
+/// A seeded Monte Carlo that is ready to run any range of its cases.
+pub struct MonteCarlo<'a> {
+    analysis: &'a Analysis<'a>,
+    dispersion: Dispersion,
+    steering: Steering,
+    seed: u64,
+    /// None if each case is solved anew.
+    plan: Option<Plan>,
+    settings: Settings,
+    callback: Option<Box<Callback<'a>>>,
+}
+
+impl Analysis<'_> {
+    /// Prepares a Monte Carlo of the full model. Case i depends only on the seed and i.
+    ///
+    /// # Errors
+    /// As [`covariance`](Self::covariance), but solving anew needs only a stationary solution.
+    pub fn monte_carlo(
+        &self,
+        dispersion: &Dispersion,
+        steering: Steering,
+        seed: u64,
+    ) -> Result<MonteCarlo<'_>, InputError> {
+        let plan = if steering == Steering::Resolve {
+            let mut problem = self.problem.clone();
+            dispersion.inputs().iter().try_for_each(|input| input.shift(&mut problem, 0.0))?;
+            self.require_stationary("dispersion")?;
+            None
+        } else {
+            Some(Plan::new(self, dispersion.inputs(), steering)?)
+        };
+        let (dispersion, settings) = (dispersion.clone(), self.solution.settings.clone());
+        Ok(MonteCarlo {
+            analysis: self,
+            dispersion,
+            steering,
+            seed,
+            plan,
+            settings,
+            callback: None,
+        })
+    }
+}
+
+impl<'a> MonteCarlo<'a> {
+    /// Lays settings over those of the solution. `threads` is the number of cases that run at once,
+    /// and the rest apply to each case that is solved anew.
+    #[must_use]
+    pub fn settings(mut self, settings: &Settings) -> Self {
+        self.settings = self.settings.overlay(settings);
+        self
+    }
+
+    /// Calls `callback(done, total)` after each case. `ControlFlow::Break` cancels the run, whose
+    /// batch then holds the cases that had begun.
+    #[must_use]
+    pub fn on_case(
+        mut self,
+        callback: impl FnMut(usize, usize) -> ControlFlow<()> + Send + 'a,
+    ) -> Self {
+        self.callback = Some(Box::new(callback));
+        self
+    }
+
+    /// Runs some cases. One that fails, even by a panic in the model, is recorded with its reason.
+    ///
+    /// # Errors
+    /// If the range runs backwards or has more than ten million cases, or a setting is wrong.
+    pub fn run(&mut self, cases: Range<u64>) -> Result<Batch, InputError> {
+        let total = count(&cases)?;
+        crate::Solver::new(&self.settings.clone().threads(1))?;
+        let pool = thread_pool(self.settings.resolve()?.threads);
+        let Self { analysis, dispersion, steering, seed, plan, settings, callback } = self;
+        let settings = settings.clone().threads(1);
+        // The number done, whether to go on, and whom to tell.
+        let progress = Mutex::new((0, true, callback));
+        let lock = || progress.lock().unwrap_or_else(PoisonError::into_inner);
+        let case = |index: u64| {
+            lock().1.then_some(())?;
+            let errors = dispersion.sample(*seed, index);
+            let outcome = catch_unwind(AssertUnwindSafe(|| match &*plan {
+                Some(plan) => fly(analysis, plan, &errors),
+                None => solve(analysis, dispersion, &errors, &settings)
+                    .map_err(|error| error.to_string()),
+            }));
+            let outcome = outcome.unwrap_or_else(|panic| Err(describe(&*panic)));
+            let (done, wanted, callback) = &mut *lock();
+            *done += 1;
+            *wanted &=
+                callback.as_mut().is_none_or(|callback| callback(*done, total).is_continue());
+            Some(Case { index, errors, outcome })
+        };
+        let cases = match pool {
+            Some(pool) => pool.install(|| cases.into_par_iter().filter_map(case).collect()),
+            None => cases.map_while(case).collect(),
+        };
+        Ok(Batch { study: Study::new(analysis, dispersion, *steering, *seed), cases })
+    }
+}
+
+impl fmt::Debug for MonteCarlo<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("MonteCarlo");
+        fields.field("steering", &self.steering).field("seed", &self.seed).finish_non_exhaustive()
+    }
+}
+
+fn count(cases: &Range<u64>) -> Result<usize, InputError> {
+    let refuse =
+        |kind, remedy: String| Err(InputError::new(kind, "cases", format!("{cases:?}"), remedy));
+    match cases.end.checked_sub(cases.start) {
+        None => refuse(InputErrorKind::Inconsistent, "write the range as `first..end`".into()),
+        Some(count) if count > MOST_CASES => {
+            refuse(InputErrorKind::TooLarge, format!("run at most {MOST_CASES} at a time"))
+        }
+        Some(count) => Ok(count as usize),
+    }
+}
+
+/// Each case starts from the solution itself, and never from another case.
+fn solve(
+    analysis: &Analysis,
+    dispersion: &Dispersion,
+    errors: &[f64],
+    settings: &Settings,
+) -> Result<Arrival, crate::Error> {
+    let mut problem = analysis.problem.clone();
+    for (input, &error) in dispersion.inputs().iter().zip(errors) {
+        input.shift(&mut problem, error)?;
+    }
+    Ok(Arrival::of(&problem.solve_from(analysis.solution, settings)?, analysis))
+}
+
+fn describe(panic: &(dyn std::any::Any + Send)) -> String {
+    let message =
+        panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
+    format!("the model panicked: {}", message.unwrap_or("no message"))
+}

@@ -1,0 +1,279 @@
+//! Derivatives of the optimal solution in the problem's numbers, by back-solves.
+//!
+//! Every input is a limit b of some variables or rows. Whatever is held to it moves with it, which
+//! gives the right-hand side for the KKT matrix of [`super::program`]. The cost changes by
+//! −multipliersᵀ·δb. The nodes move with the free times, so the change at a fixed time is
+//!
+//! ```text
+//! δx(t) = δX − x′(t) δt
+//! ```
+
+use std::fmt;
+use std::ops::RangeInclusive;
+use std::sync::{Mutex, PoisonError};
+
+use super::active_set::{Change, Steps};
+use super::local::Local;
+use super::program::{Factors, Program, Unknown};
+use super::response::Response;
+use super::{Analysis, Input, Optimality, refusal};
+use crate::InputError;
+use crate::gauss::Support;
+use crate::problem::{Bounds, Checked};
+use crate::solve::Linearization;
+use crate::transcription::{Fixed, Layout, Node, row_bounds, variable_bounds};
+
+/// The derivatives of the optimal solution in one [`Input`], with the problem solved anew.
+#[derive(Clone)]
+pub struct Sensitivity {
+    input: Input,
+    cost: f64,
+    parameters: Vec<f64>,
+    steps: Steps,
+    pub(super) response: Response,
+}
+
+impl Sensitivity {
+    /// What is changed.
+    pub fn input(&self) -> &Input {
+        &self.input
+    }
+
+    /// The derivative of the cost.
+    pub fn cost(&self) -> f64 {
+        self.cost
+    }
+
+    /// The derivative of the final time.
+    pub fn final_time(&self) -> f64 {
+        self.response.final_time
+    }
+
+    /// The derivatives of the states at the final time, as that moves.
+    pub fn final_state(&self) -> &[f64] {
+        &self.response.final_state
+    }
+
+    /// The derivatives of the parameters, in their order.
+    pub fn parameters(&self) -> &[f64] {
+        &self.parameters
+    }
+
+    /// The derivatives of the states at a fixed time.
+    pub fn state_at(&self, time: f64) -> Result<Vec<f64>, InputError> {
+        self.response.at(time).map(|(columns, row)| row[columns.state_values()].to_vec())
+    }
+
+    /// The derivatives of the controls at a fixed time. A switch that moves shows in the states only.
+    pub fn control_at(&self, time: f64) -> Result<Vec<f64>, InputError> {
+        self.response.at(time).map(|(columns, row)| row[columns.control_values()].to_vec())
+    }
+
+    /// The steps of the input over which, to first order, the same limits stay active. Arcs may
+    /// grow and shrink, but none appears or vanishes.
+    pub fn valid_steps(&self) -> RangeInclusive<f64> {
+        self.steps.range()
+    }
+
+    /// What a step outside [`valid_steps`](Self::valid_steps) would change.
+    pub fn warning(&self, step: f64) -> Option<String> {
+        let (reach, what) = self.steps.crossed_by(step)?;
+        Some(format!("past a step of {reach:.3e} in the {}, {what}", self.input))
+    }
+}
+
+impl fmt::Debug for Sensitivity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Sensitivity");
+        fields.field("input", &self.input).field("cost", &self.cost).finish_non_exhaustive()
+    }
+}
+
+impl fmt::Display for Sensitivity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (cost, time) = (self.cost, self.final_time());
+        write!(f, "for each unit of the {}: cost {cost:+.6e}, final time {time:+.6e}", self.input)?;
+        let mut warnings = [f64::MIN, f64::MAX].into_iter().filter_map(|step| self.warning(step));
+        warnings.try_for_each(|warning| write!(f, "\n  {warning}"))
+    }
+}
+
+/// The programme with its derivatives in the fixed values too, factored.
+pub(super) struct Factored {
+    program: Program,
+    factors: Mutex<Factors>,
+}
+
+impl Analysis<'_> {
+    /// How the optimal cost, the final time and the trajectory change with one input.
+    ///
+    /// The first call factors the KKT matrix, and each call is a few back-solves. The derivatives
+    /// are those of the solution on its mesh.
+    ///
+    /// # Errors
+    /// If the input names nothing, or nothing that is fixed or limited, or the solution is not an
+    /// isolated minimum of this problem.
+    pub fn sensitivity(&self, input: &Input) -> Result<Sensitivity, InputError> {
+        let moves = self.moved_limits(input)?;
+        let Factored { program, factors } =
+            self.factored.get_or_init(|| self.factor()).as_ref().map_err(Clone::clone)?;
+        let (count, first_row) = (program.unknowns.len(), program.layout.variables);
+        let (mut step, mut forces, mut cost) = (vec![0.0; count], vec![0.0; count], 0.0);
+        for (index, (own, moves)) in program.unknowns.iter().zip(&moves).enumerate() {
+            if moves[usize::from(own.multiplier > 0.0)] {
+                cost -= own.multiplier / own.unit / program.cost_factor;
+                match (index < first_row, own.is_active()) {
+                    (true, true) => step[index] = 1.0 / own.unit,
+                    (true, false) => forces[index] = own.stiffness() / own.unit,
+                    (false, _) => forces[index] = 1.0 / own.unit,
+                }
+            }
+        }
+        forces.iter_mut().zip(product(program, &step)).for_each(|(force, known)| *force -= known);
+        let mut factors = factors.lock().unwrap_or_else(PoisonError::into_inner);
+        let solved = back_solve(&mut factors, &forces).ok_or_else(|| {
+            let found = "the active constraints are dependent, and cannot all follow it";
+            refusal(format!("sensitivity to the {input}"), found, "remove the redundant constraint")
+        })?;
+        factors.order.iter().zip(solved).for_each(|(&unknown, part)| step[unknown] += part);
+
+        let change =
+            Change { program, step: &step, product: &product(program, &step), moves: &moves };
+        let steps = Steps::new(self, &change);
+        step.iter_mut().zip(&program.unknowns).for_each(|(step, own)| *step *= own.unit);
+        let (parameters, response) =
+            (step[..program.layout.parameters].to_vec(), self.respond(&step));
+        Ok(Sensitivity { input: input.clone(), cost, parameters, steps, response })
+    }
+
+    fn factor(&self) -> Result<Factored, InputError> {
+        self.require_optimum("sensitivity")?;
+        let program =
+            Program::new(Linearization::new(self.problem, self.solution, Fixed::Included)?);
+        let regular = |shift| program.factor(shift, Unknown::stiffness).filter(|f| f.descents == 0);
+        let isolated =
+            self.second_order().verdict == Optimality::Minimum || regular(-1e-8).is_some();
+        let factors = regular(0.0).filter(|_| isolated).ok_or_else(|| {
+            let found = "the cost is flat in some direction, so the solution is not unique";
+            refusal(
+                "sensitivity",
+                found,
+                "read the cost's derivatives from the costates and multipliers",
+            )
+        })?;
+        Ok(Factored { program, factors: Mutex::new(factors) })
+    }
+
+    /// Whether each unknown's lower and upper limits move with an input: whether they differ in a
+    /// copy of the problem where it is nudged, to whichever side leaves the problem consistent.
+    fn moved_limits(&self, input: &Input) -> Result<Vec<[bool; 2]>, InputError> {
+        let nudged = |nudge: fn(f64) -> f64| {
+            let mut problem = self.problem.clone();
+            input.change(&mut problem, nudge)?;
+            problem.check()
+        };
+        let outwards = if matches!(input.0, super::input::Kind::LowerLimit(_)) {
+            [f64::next_down, f64::next_up]
+        } else {
+            [f64::next_up, f64::next_down]
+        };
+        let other = nudged(outwards[0]).or_else(|error| nudged(outwards[1]).map_err(|_| error))?;
+        let [before, after] =
+            [&*self.checked, &other].map(|problem| limits(problem, &self.program.layout));
+        Ok(before
+            .iter()
+            .zip(after)
+            .map(|(a, b)| [a.lower != b.lower, a.upper != b.upper])
+            .collect())
+    }
+
+    /// The change at fixed times, from the change of the NLP's variables.
+    fn respond(&self, step: &[f64]) -> Response {
+        let (mut response, mut basis) = (Response::new(self.solution), Vec::new());
+        for (phase, (laid, out)) in
+            self.program.layout.phases.iter().zip(&mut response.tables).enumerate()
+        {
+            let (table, mut local) = (&self.solution.phases[phase].table, Local::new(self, phase));
+            let (states, controls) = (out.columns.state_values(), out.columns.control_values());
+            let mut slopes = vec![0.0; controls.end];
+            for (k, interval) in laid.intervals.iter().enumerate() {
+                let (rows, [start, end]) = (table.rows_of(k), table.span(k));
+                let nodes =
+                    [Node::Start].into_iter().chain((0..interval.points()).map(Node::Gauss));
+                for (row, node) in rows.clone().zip(nodes.chain([Node::End])) {
+                    let (tau, own) = (interval.tau(node), out.row_mut(row));
+                    own[states.clone()].copy_from_slice(&step[laid.states(interval, node)]);
+                    if let Node::Gauss(point) = node {
+                        own[controls.clone()]
+                            .copy_from_slice(&step[laid.controls(interval, point)]);
+                    }
+                    let delay = laid.time(interval, tau, step);
+                    if delay == 0.0 {
+                        continue;
+                    }
+                    interval.scheme.basis_derivative(Support::WithBothEnds, tau, &mut basis);
+                    table.combine((k, Support::WithBothEnds), &basis, 0..controls.end, &mut slopes);
+                    slopes.iter_mut().for_each(|slope| *slope *= 2.0 / (end - start));
+                    local.load_row(row);
+                    if local.evaluate().is_ok() {
+                        slopes[states.clone()].copy_from_slice(&local.values[..states.len()]);
+                    }
+                    (states.start..controls.end)
+                        .for_each(|column| own[column] -= slopes[column] * delay);
+                }
+                for (row, tau) in [(rows.start, -1.0), (rows.end - 1, 1.0)] {
+                    let extrapolated = &mut slopes[controls.clone()];
+                    interval.scheme.basis(Support::Gauss, tau, &mut basis);
+                    out.combine((k, Support::Gauss), &basis, controls.clone(), extrapolated);
+                    out.row_mut(row)[controls.clone()].copy_from_slice(extrapolated);
+                }
+            }
+            let (time, states) = laid.end(1);
+            (response.final_time, response.final_state) = (step[time], step[states].to_vec());
+        }
+        response
+    }
+}
+
+fn limits(problem: &Checked, layout: &Layout) -> Vec<Bounds> {
+    let mut limits = Vec::with_capacity(layout.variables + layout.rows);
+    layout.each_variable(|variable| limits.push(variable_bounds(problem, layout, variable)));
+    layout.each_row(|row| limits.push(row_bounds(problem, layout, row)));
+    limits
+}
+
+/// [W Jᵀ; J 0] times a vector of all unknowns.
+fn product(program: &Program, vector: &[f64]) -> Vec<f64> {
+    symmetric_product(program.entries.iter().copied(), vector)
+}
+
+fn symmetric_product(triangle: impl Iterator<Item = (u32, u32, f64)>, vector: &[f64]) -> Vec<f64> {
+    let mut out = vec![0.0; vector.len()];
+    for (a, b, value) in triangle.map(|(a, b, value)| (a as usize, b as usize, value)) {
+        out[a] += value * vector[b];
+        if a != b {
+            out[b] += value * vector[a];
+        }
+    }
+    out
+}
+
+/// Solves with iterative refinement, and gives nothing if that does not settle.
+fn back_solve(factors: &mut Factors, forces: &[f64]) -> Option<Vec<f64>> {
+    const MOST_ROUNDS: usize = 8;
+    const SETTLED: f64 = 1e-8;
+    let largest = |values: &[f64]| values.iter().map(|value| value.abs()).fold(0.0, super::worse);
+    let mut solution = vec![0.0; factors.order.len()];
+    for _ in 0..MOST_ROUNDS {
+        let entries =
+            factors.pattern.iter().zip(&factors.values).map(|(&(a, b), &value)| (a, b, value));
+        let mut rest = symmetric_product(entries, &solution);
+        rest.iter_mut().zip(&factors.order).for_each(|(rest, &i)| *rest = forces[i] - *rest);
+        factors.factorization.solve(&mut rest);
+        solution.iter_mut().zip(&rest).for_each(|(sum, part)| *sum += part);
+        if largest(&rest) <= SETTLED * largest(&solution).min(f64::MAX) {
+            return Some(solution);
+        }
+    }
+    None
+}
