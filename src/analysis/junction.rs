@@ -173,7 +173,11 @@ fn end_basis(
     equations.rows_mut(0, count).copy_from(&(curvature * &moves + pulls));
     equations.view_mut((0, count + n), (count, active)).copy_from(&normals.transpose());
     equations.rows_mut(count, active).copy_from(&(normals * moves));
-    let basis = null_space(equations).map(|null| null.rows(0, 2 * n + 1).into_owned());
+    let may_move = !analysis.program.unknowns[variables[0]].is_active();
+    // A time that is held gets exact zeros, in place of rounding.
+    let kept = 2 * n + usize::from(may_move);
+    let basis = null_space(equations)
+        .map(|null| null.rows(0, kept).into_owned().resize_vertically(2 * n + 1, 0.0));
     basis.and_then(|mut basis| (orthonormalize(&mut basis) > RANK).then_some(basis)).ok_or_else(
         || {
             let found =

@@ -4,6 +4,10 @@
 mod problems;
 mod support;
 
+mod analysis_dispersion;
+mod analysis_gains;
+mod analysis_optimality;
+mod analysis_sensitivity;
 mod bad_input;
 mod closed_forms;
 mod files;

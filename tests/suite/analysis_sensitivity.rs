@@ -1,0 +1,147 @@
+//! Sensitivities, against central differences of re-solves.
+
+use costate::InputErrorKind;
+use costate::analysis::{Analysis, Input};
+use costate::prelude::*;
+
+use crate::problems::*;
+use crate::support::*;
+
+#[track_caller]
+fn agree(problem: &Problem, inputs: &[(Input, f64)]) {
+    let settings = Settings::default().tolerance(1e-10);
+    let solution = problem.solve(&settings).unwrap();
+    let analysis = Analysis::new(problem, &solution).unwrap();
+    for (input, step) in inputs {
+        let found = analysis.sensitivity(input).unwrap();
+        let [more, less] = [*step, -step].map(|step| {
+            let mut moved = problem.clone();
+            input.shift(&mut moved, step).unwrap();
+            moved.solve_from(&solution, &settings).unwrap()
+        });
+        let check = |what: &str, found: &[f64], of: &dyn Fn(&Solution) -> Vec<f64>| {
+            let slopes: Vec<f64> =
+                of(&more).iter().zip(of(&less)).map(|(a, b)| (a - b) / (2.0 * step)).collect();
+            let error = largest(found.iter().zip(&slopes).map(|(a, b)| a - b));
+            assert!(
+                error <= 1e-5 * largest(slopes.clone()) + 1e-7,
+                "{what} in the {input}: {found:?} {slopes:?}"
+            );
+        };
+        check("cost", &[found.cost()], &|own| vec![own.cost()]);
+        check("final time", &[found.final_time()], &|own| vec![own.final_time()]);
+        check("final state", found.final_state(), &|own| own.final_state().to_vec());
+        for time in [0.2, 0.8].map(|share| share * solution.final_time()) {
+            check("state", &found.state_at(time).unwrap(), &|own| own.state_at(time).unwrap());
+            check("control", &found.control_at(time).unwrap(), &|own| {
+                own.control_at(time).unwrap()
+            });
+        }
+        if !found.parameters().is_empty() {
+            check("parameters", found.parameters(), &|own| {
+                own.parameters().iter().map(|p| p.value).collect()
+            });
+        }
+    }
+}
+
+#[test]
+fn with_a_free_final_time() {
+    agree(
+        &brachistochrone::problem(),
+        &[(Input::start("y"), 1e-3), (Input::end("x"), 1e-3), (Input::initial_time(), 1e-3)],
+    );
+    agree(&goddard::three_phases(), &[(Input::end("m"), 1e-4), (Input::value("boost.T"), 1e-2)]);
+}
+
+#[test]
+fn with_active_limits() {
+    agree(&vanderpol::problem(), &[(Input::upper_limit("u"), 5e-5), (Input::start("x"), 5e-5)]);
+    agree(&moon_lander::problem(), &[(Input::upper_limit("u"), 1e-3), (Input::start("h"), 1e-3)]);
+    agree(&dido::problem(), &[(Input::value("length"), 1e-4)]);
+    let inputs = [Input::upper_limit("throttle"), Input::value("circular"), Input::final_time()];
+    agree(&orbit_raising::problem(), &inputs.map(|input| (input, 1e-4)));
+}
+
+/// With the limit l, J = 4/(9l), and x = l(1 − (1 − t/3l)³) on the first arc.
+#[test]
+fn with_an_active_state_constraint() {
+    let problem = bryson_denham::problem();
+    let solution = problem.solve(&Settings::default().tolerance(1e-9)).unwrap();
+    let found =
+        Analysis::new(&problem, &solution).unwrap().sensitivity(&Input::upper_limit("x")).unwrap();
+    assert_near(found.cost(), -36.0, 36e-5);
+    // The mesh smears each contact, and between them the state touches its limit without pressing.
+    assert_near(found.state_at(0.5).unwrap()[0], 1.0, 1e-3);
+    assert_near(found.state_at(1.0 / 6.0).unwrap()[0], 0.5, 1e-3);
+}
+
+/// Reach x = 1 against drag, with a thrust factor that is bought.
+struct Sled;
+
+impl Model for Sled {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        let ([_, v], [u], [drag, factor]) = (at.state(), at.control(), at.parameter());
+        [v, factor * u - drag * v * v]
+    }
+
+    fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D {
+        at.controls()[0].powi(2) + at.parameters()[1].powi(2) + 1.0
+    }
+}
+
+#[test]
+fn with_parameters() {
+    let problem = Problem::new(Sled)
+        .time(0.0, 0.1..=10.0)
+        .time_guess(0.0, 2.0)
+        .states([State::new("x").start(0.0).end(1.0), State::new("v").start(0.0)])
+        .control(Control::new("u").guess(1.0))
+        .parameter(Parameter::new("drag", 0.3))
+        .parameter(Parameter::new("factor", 0.1..=5.0).guess(1.0));
+    agree(&problem, &[(Input::value("drag"), 1e-3), (Input::end("x"), 1e-3)]);
+}
+
+/// With no state cost, u = −x₀ throughout, so it meets its limits at x₀ = 2 and x₀ = −3.
+#[test]
+fn a_step_that_changes_the_active_set_gets_a_warning() {
+    let problem = |start: f64| {
+        Problem::new(Drift { weight: 0.0, paths: 0 })
+            .time(0.0, 1.0)
+            .state(State::new("x").start(start).end(0.0))
+            .control(Control::new("u").bounds(-2.0..=3.0))
+    };
+    let (problem, input) = (problem(0.5), Input::start("x"));
+    let solution = problem.solve(&Settings::default()).unwrap();
+    let analysis = Analysis::new(&problem, &solution).unwrap();
+    let found = analysis.sensitivity(&input).unwrap();
+    assert_near(*found.valid_steps().end(), 1.5, 1e-6);
+    assert_near(*found.valid_steps().start(), -3.5, 1e-6);
+    assert_eq!(found.warning(1.4), None);
+    assert_mentions(found.warning(1.6).unwrap(), &["control `u`", "reaches its limit"]);
+
+    let idle = analysis.sensitivity(&Input::lower_limit("u")).unwrap();
+    assert_near(idle.cost(), 0.0, 1e-8);
+    assert_near(*idle.valid_steps().end(), 1.5, 1e-6);
+}
+
+#[test]
+fn a_bad_input_gets_a_typed_error() {
+    let problem = orbit_raising::problem();
+    let solution = problem.solve(&Settings::default()).unwrap();
+    let analysis = Analysis::new(&problem, &solution).unwrap();
+    let cases = [
+        (Input::start("vtt"), InputErrorKind::UnknownName, "`vt`"),
+        (Input::upper_limit("throtle"), InputErrorKind::UnknownName, "`throttle`"),
+        (Input::end("r"), InputErrorKind::NotApplicable, "not fixed"),
+        (Input::lower_limit("throttle"), InputErrorKind::NotApplicable, "has none"),
+        (Input::upper_limit("circular"), InputErrorKind::NotApplicable, "equality"),
+    ];
+    for (input, kind, part) in cases {
+        let error = analysis.sensitivity(&input).unwrap_err();
+        assert_eq!(error.kind(), kind);
+        assert_mentions(error, &[part]);
+    }
+    let found = analysis.sensitivity(&Input::start("r")).unwrap();
+    assert_eq!(found.state_at(3.4).unwrap_err().kind(), InputErrorKind::OutOfRange);
+}
