@@ -74,18 +74,18 @@ impl fmt::Display for Assumptions {
             let PhaseAssumptions { name, decay, junctions, .. } = phase;
             let end = phase.end_curvature.map_or("none".into(), |least| format!("{least:.3e}"));
             writeln!(f, "phase `{name}`")?;
-            let verdict = word(phase.is_smooth());
+            let verdict = if phase.is_smooth() { "holds" } else { "is not observed" };
             writeln!(
                 f,
-                "(A1) {verdict}  coefficients fall at order {decay:.1}; {junctions} junctions"
+                "(A1) {verdict}: coefficients fall at order {decay:.1}; {junctions} junctions"
             )?;
             let (verdict, least) = (word(phase.is_coercive()), phase.hamiltonian_curvature);
-            writeln!(f, "(A2) {verdict}  least eigenvalues: end cost {end}, H {least:.3e}")?;
+            writeln!(f, "(A2) {verdict}: least eigenvalues: end cost {end}, H {least:.3e}")?;
             let (verdict, own) = (word(phase.is_contractive()), phase.jacobian_norm);
             let transposed = phase.transposed_norm;
             writeln!(
                 f,
-                "(A3) {verdict}  norms {own:.3} and {transposed:.3}, against {LARGEST_NORM}"
+                "(A3) {verdict}: norms {own:.3} and {transposed:.3}, against {LARGEST_NORM}"
             )?;
         }
         write!(f, "These assumptions are sufficient for convergence, and not necessary.")
@@ -128,7 +128,7 @@ impl Analysis<'_> {
             name: solved.name.clone(),
             decay: self.decay(phase),
             junctions: solved.arcs.iter().map(|arcs| arcs.len().saturating_sub(1)).sum(),
-            end_curvature: (!free.is_empty()).then(|| end.symmetric_eigenvalues().min()),
+            end_curvature: (!free.is_empty()).then(|| end.symmetric_eigenvalues().min() + 0.0),
             hamiltonian_curvature: least,
             jacobian_norm: norms[0],
             transposed_norm: norms[1],

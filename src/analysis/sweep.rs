@@ -48,8 +48,8 @@ impl<'a> Sweep<'a> {
             let [reach, curvature] = [(0, n), (n, 0)].map(|at| matrix.view(at, (n, n)).amax());
             // The root of reach·factor = curvature/factor + pace.
             let root = (pace + (pace * pace + 4.0 * reach * curvature).sqrt()) / (2.0 * reach);
-            // The controls may have no reach at all, and its rounding must not be magnified.
-            Some(root.min(1e4 * (curvature / pace).max(1.0)))
+            // A reach that is only rounding must not be magnified.
+            (reach > 0.0).then(|| root.min(1e4 * (curvature / pace).max(1.0)))
         });
         let mut factors: Vec<f64> = factors.filter(|factor| factor.is_normal()).collect();
         factors.sort_by(f64::total_cmp);

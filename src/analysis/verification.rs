@@ -6,7 +6,7 @@ use super::residuals::Residuals;
 use super::{Analysis, reintegration, worse};
 
 /// A check passes within this multiple of the solve's tolerance.
-const MARGIN: f64 = 100.0;
+const MARGIN: f64 = 10.0;
 /// Below this, a figure shows the rounding of the check as much as the solution.
 const LEAST_THRESHOLD: f64 = 1e-8;
 /// However loose the tolerance, an error above this is no solution.
@@ -94,7 +94,7 @@ impl fmt::Display for Verification {
 impl Analysis<'_> {
     /// Checks the first-order conditions of the continuous problem.
     ///
-    /// Each figure is a relative error, and passes within 100 times the `tolerance` of the solve
+    /// Each figure is a relative error, and passes within ten times the `tolerance` of the solve
     /// (but always within 1e-8, and never above 1e-2). The integrator starts again from the
     /// solution before errors can grow tenfold, so unstable dynamics raise no false alarm.
     pub fn verify(&self) -> Verification {

@@ -25,7 +25,7 @@ fn the_miss_is_of_second_order_under_the_gains() {
         let solution = problem.solve(&Settings::default().tolerance(1e-10)).unwrap();
         let analysis = Analysis::new(&problem, &solution).unwrap();
         for (steering, ratio) in [(Steering::Gains, 4.0), (Steering::OpenLoop, 2.0)] {
-            let [whole, half] = [4e-5, 2e-5].map(|deviation| {
+            let [whole, half] = [2e-3, 1e-3].map(|deviation| {
                 let mut study =
                     analysis.monte_carlo(&starts(names, deviation), steering, 7).unwrap();
                 study.run(0..4).unwrap().arrivals().map(|own| miss(&own.state)).collect::<Vec<_>>()
@@ -169,6 +169,35 @@ fn parts_merge_to_the_whole_run_failures_included() {
     assert_eq!(parts.into_iter().reduce(|a, b| a.merge(b).unwrap()).unwrap(), whole);
     assert_mentions(whole.merge(run(6, 1, 20..21)).unwrap_err(), &["seed"]);
     assert_eq!(run(5, 1, 0..1).mean().unwrap_err().kind(), InputErrorKind::NotApplicable);
+}
+
+/// x′ = x² escapes within unit time from above 1, and this model panics below −1.
+struct Fragile;
+
+impl Model for Fragile {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        let [x] = at.state();
+        assert!(x > D::from(-1.0), "out of range");
+        [x * x]
+    }
+}
+
+#[test]
+fn a_flight_that_escapes_or_panics_does_not_end_the_batch() {
+    let problem = Problem::new(Fragile).time(0.0, 1.0).state(State::new("x").start(0.1));
+    let solution = problem.solve(&Settings::default()).unwrap();
+    let analysis = Analysis::new(&problem, &solution).unwrap();
+    let mut study = analysis.monte_carlo(&starts(&["x"], 1.0), Steering::OpenLoop, 2).unwrap();
+    let batch = study.run(0..40).unwrap();
+    assert!(batch.cases().len() == 40 && batch.failures() > 4);
+    for case in batch.cases() {
+        match (0.1 + case.errors[0], &case.outcome) {
+            (x @ -1.0..1.0, Ok(arrival)) => assert_near(arrival.state[0] * (1.0 - x), x, 1e-8),
+            (..-1.0, Err(reason)) => assert_mentions(reason, &["panicked: out of range"]),
+            (1.0.., Err(reason)) => assert_mentions(reason, &["cannot be integrated"]),
+            other => panic!("{other:?}"),
+        }
+    }
 }
 
 #[test]

@@ -135,6 +135,31 @@ fn gains_grow_without_bound_at_a_constrained_end() {
     }
 }
 
+/// A nonlinear impact on a moving surface, which also drops the last state.
+struct Impact;
+
+impl LinkModel for Impact {
+    fn conditions<D: Scalar>(&self, from: &End<D>, to: &End<D>) -> impl IntoIterator<Item = D> {
+        let ([x, v, a], [y, w]) = (from.state(), to.state());
+        let surface = x - from.time().powi(2) * 0.1 - 0.8;
+        [to.time() - from.time(), surface, y - x, w - v * v * 0.5 - a * 0.1]
+    }
+}
+
+fn bounce() -> Problem {
+    let state = |name| State::new(name).guess(0.8);
+    let before = Phase::new("before", Chain)
+        .time(0.0, 0.5..=2.5)
+        .states([("x", 0.0), ("v", 0.8), ("a", 0.0)].map(|(name, x)| state(name).start(x)));
+    let after =
+        Phase::new("after", Chain).time(0.5..=2.5, 3.0).states([state("x").end(2.0), state("v")]);
+    let link = Link::new(PhaseEnd::end("before"), PhaseEnd::start("after"), Impact);
+    let link = ["time", "surface", "place", "speed"]
+        .into_iter()
+        .fold(link, |link, name| link.constraint(Constraint::new(name, 0.0)));
+    Problem::from_phases([before, after].map(|phase| phase.control(Control::new("u")))).link(link)
+}
+
 /// Along a re-solved trajectory, δu = −K δx, δλ = P δx, and the delay is that of the final time.
 #[test]
 fn gains_predict_re_solves() {
@@ -144,6 +169,7 @@ fn gains_predict_re_solves() {
         (vanderpol::problem(), "v", 1e-3),
         (shuttle::problem(true), "v", 2.0),
         (delta3::problem(), "m", 50.0),
+        (bounce(), "v", 1e-4),
     ];
     for (problem, state, step) in cases {
         let (gains, solution) = gains_of(&problem);
@@ -195,9 +221,29 @@ fn a_long_horizon_has_the_steady_gain() {
     assert_near(gain[0], 1.0, 1e-8);
 }
 
+/// A forced motion that ends where it starts.
+struct Cycle;
+
+impl Model for Cycle {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        [at.controls()[0] + at.time()]
+    }
+
+    fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D {
+        at.states()[0].powi(2) + at.controls()[0].powi(2)
+    }
+
+    fn boundary<D: Scalar>(&self, ends: &Ends<D>) -> impl IntoIterator<Item = D> {
+        [ends.final_states()[0] - ends.initial_states()[0]]
+    }
+}
+
 #[test]
 fn gains_that_do_not_exist_say_why() {
+    let cycle =
+        Problem::new(Cycle).time(0.0, 1.0).state(State::new("x")).control(Control::new("u"));
     let cases = [
+        (cycle.boundary(Constraint::new("periodic", 0.0)), "instants that are apart"),
         (moon_lander::problem(), "bang-bang, with a switch at t = 1.4154"),
         (goddard::one_phase(), "singular from t = 13.75"),
         (bryson_denham::problem(), "`x` is on its limit from t = 0.33"),

@@ -114,6 +114,19 @@ fn a_conjugate_point_that_the_mesh_cannot_see_is_no_minimum() {
     assert_near(found.conjugate_time.unwrap(), 3.3 - PI, 1e-5);
 }
 
+/// With free ends and no cost on the state, every constant state is as good as any other.
+#[test]
+fn a_flat_direction_is_inconclusive() {
+    let problem = Problem::new(Drift { weight: 0.0, paths: 0 })
+        .time(0.0, 1.0)
+        .state(State::new("x"))
+        .control(Control::new("u"));
+    let solution = problem.solve(&Settings::default()).unwrap();
+    let analysis = Analysis::new(&problem, &solution).unwrap();
+    assert_mentions(analysis.second_order(), &["inconclusive", "flat"]);
+    assert_mentions(analysis.sensitivity(&Input::final_time()).unwrap_err(), &["not unique"]);
+}
+
 #[test]
 fn a_singular_arc_is_inconclusive() {
     let problem = goddard::one_phase();
