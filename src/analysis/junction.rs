@@ -1,5 +1,4 @@
-//! Where the backward sweep starts, how it crosses from one phase to the one before, and what
-//! stops it.
+//! Where the backward sweep starts, and how it crosses from one phase to the one before.
 //!
 //! An end that moves by dt has dx = δx + f dt, dλ = δλ − H_x dt and dH = H_t dt + H_x δx + f δλ.
 //! With v = (dt, dx) on both sides of a junction, C the active constraints there, and σ = 1 at an
@@ -9,108 +8,17 @@
 //! Φ_vv v + Cᵀ dν + σ (dH, −dλ) = 0        C v = 0
 //! ```
 
-use std::f64::consts::FRAC_PI_2;
-
 use nalgebra::DMatrix;
 
 use super::ends::EndTerms;
-use super::local::{Local, Span};
+use super::local::Local;
+use super::regularity::{check_regular, not_causal};
 use super::sweep::{Basis, Sweep, orthonormalize};
 use super::{Analysis, refusal};
-use crate::{ArcKind, InputError};
+use crate::InputError;
 
-/// A constraint on the states whose multiplier is worth less than this share of the cost is idle.
-const IDLE: f64 = 1e-6;
-/// Singular values below this share of the largest are zero.
+/// A unit vector with less than this left, once the others are taken out, depends on them.
 const RANK: f64 = 1e-10;
-
-/// Refuses a solution that no linear feedback on the states can follow.
-pub(super) fn check_regular(analysis: &Analysis) -> Result<(), InputError> {
-    let (program, problem) = (&analysis.program, &analysis.checked);
-    for (index, (phase, laid)) in problem.phases.iter().zip(&program.layout.phases).enumerate() {
-        let within = |error: InputError| error.within(format!("phase `{}`", phase.name));
-        check_arcs(&Local::new(analysis, index), analysis.scales.cost).map_err(within)?;
-        for (item, row) in phase.integrals.iter().zip(laid.integrals.clone()) {
-            if program.unknowns[program.layout.variables + row].is_active() {
-                let found = format!(
-                    "the integral constraint `{}` is active, so the best control depends on how \
-                     much of it is spent",
-                    item.name
-                );
-                return Err(within(refusal("gains", found, "make the integral a state")));
-            }
-        }
-    }
-    match problem
-        .links
-        .iter()
-        .find(|link| link.ends != [(link.ends[0].0, 1), (link.ends[0].0 + 1, 0)])
-    {
-        Some(link) => Err(not_causal(&format!("link `{}`", link.name))),
-        None => Ok(()),
-    }
-}
-
-fn not_causal(what: &str) -> InputError {
-    let found = format!("{what} ties together instants that are apart, so the past matters");
-    refusal("gains", found, "carry the earlier value in a state whose rate is zero")
-}
-
-fn check_arcs(local: &Local, cost: f64) -> Result<(), InputError> {
-    let (solved, columns) = (local.solved, local.columns());
-    let scales =
-        local.scales.states.iter().chain(&local.scales.controls).chain(&local.scales.paths);
-    for (signal, ((item, arcs), scale)) in
-        local.model.signals().zip(&solved.arcs).zip(scales).enumerate()
-    {
-        let name = &item.name;
-        let path = signal.checked_sub(columns.states + columns.controls);
-        if signal < columns.states || path.is_some_and(|path| !local.mixed[path]) {
-            let arc = arcs.iter().find(|arc| arc.kind != ArcKind::Interior);
-            if let Some(arc) = arc.filter(|_| worth(local, signal, *scale) > IDLE * cost) {
-                let found = format!(
-                    "`{name}` is on its limit from t = {:.6} to {:.6}, where no control can undo \
-                     an error to the wrong side",
-                    arc.start, arc.end
-                );
-                return Err(refusal("gains", found, "solve again from the disturbed state"));
-            }
-            continue;
-        }
-        let on_limit = |kind| matches!(kind, ArcKind::Lower | ArcKind::Upper);
-        let switch = arcs.windows(2).find(|pair| on_limit(pair[0].kind) && on_limit(pair[1].kind));
-        let found = match (arcs.iter().find(|arc| arc.kind == ArcKind::Singular), switch) {
-            (Some(arc), _) => {
-                format!("`{name}` is singular from t = {:.6} to {:.6}", arc.start, arc.end)
-            }
-            (_, Some(pair)) => {
-                format!("`{name}` is bang-bang, with a switch at t = {:.6}", pair[0].end)
-            }
-            _ => continue,
-        };
-        let found = format!("{found}, so it has no linear feedback");
-        return Err(refusal(
-            "gains",
-            found,
-            "use sensitivities, or solve again from the disturbed state",
-        ));
-    }
-    Ok(())
-}
-
-/// The integral of a signal's multiplier, times the range that the signal covers.
-fn worth(local: &Local, signal: usize, scale: f64) -> f64 {
-    let table = &local.solved.table;
-    let values = || table.distinct_rows().map(|row| row[table.columns.value(signal)]);
-    let range = values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min);
-    let parts = (0..table.intervals()).flat_map(|k| {
-        let [start, end] = table.span(k);
-        table.gauss_rows_of(k).zip(table.scheme(k).weights()).map(move |(row, omega)| {
-            (end - start) / 2.0 * omega * table.row(row)[table.columns.multiplier(signal)].abs()
-        })
-    });
-    parts.sum::<f64>() * range.max(1e-3 * scale)
-}
 
 /// Sweeps the phases from last to first. `cross` takes a phase's basis from its end to its start,
 /// or gives false to stop.
@@ -295,60 +203,4 @@ pub(super) fn null_space(mut matrix: DMatrix<f64>) -> Option<DMatrix<f64>> {
     let mut q = DMatrix::identity(columns, columns);
     factors.q_tr_mul(&mut q);
     independent.then(|| q.rows(rows, columns - rows).transpose())
-}
-
-/// The latest time at which P escapes to −∞, if the sweep applies and finds one.
-///
-/// P's eigenvalues are the tangents of angles. Their sum changes smoothly, but for a jump of π
-/// wherever one passes through infinity, so a repeated eigenvalue is not missed.
-/// The search may spend the share `effort` of what a sweep may.
-pub(super) fn conjugate_time(analysis: &Analysis, effort: f64) -> Option<f64> {
-    let mut found = None;
-    let searched = sweep_back(analysis, |_, sweep, basis| {
-        sweep.budget *= effort;
-        for span in sweep.spans.clone().iter().rev() {
-            found = escape_in(sweep, span, basis)?;
-            if found.is_some() {
-                break;
-            }
-        }
-        Ok(found.is_none())
-    });
-    searched.ok().and(found)
-}
-
-fn escape_in(sweep: &mut Sweep, span: &Span, basis: &mut Basis) -> Result<Option<f64>, InputError> {
-    let (mut time, mut level) = (span.end, angle_sum(basis));
-    let (length, n) = (span.end - span.start, sweep.states() as f64);
-    let resolution = 1e-12 * sweep.local.solved.length().max(time.abs());
-    let mut longest = length / 2.0;
-    while time > span.start {
-        sweep.spend(200.0)?;
-        let speed = n.sqrt() * sweep.system(span, time - 1e-3 * longest)?.matrix.norm();
-        let step = longest.min(0.5 / speed).max(resolution);
-        let (next, mut moved) = ((time - step).max(span.start), basis.clone());
-        sweep.advance(span, [time, next], &mut moved)?;
-        let new_level = angle_sum(&moved);
-        if new_level - level > FRAC_PI_2 {
-            if step <= resolution {
-                return Ok(Some(time));
-            }
-            longest = step / 2.0;
-        } else {
-            (time, level, *basis) = (next, new_level, moved);
-            longest = (2.0 * step).min(length / 2.0);
-        }
-    }
-    Ok(None)
-}
-
-/// The angles are measured from a little past zero, so that rounding cannot take the +∞ of a
-/// constrained end for −∞.
-fn angle_sum(basis: &Basis) -> f64 {
-    const TILT: f64 = 1e-7;
-    let n = basis.ncols();
-    let (x, lambda) = (basis.rows(0, n), basis.rows(n, n));
-    let tilted = (x + lambda * TILT).transpose().lu().solve(&(lambda - x * TILT).transpose());
-    let tilted = tilted.filter(|p| p.sum().is_finite());
-    tilted.map_or(f64::NAN, |p| p.symmetric_part().symmetric_eigenvalues().map(f64::atan).sum())
 }

@@ -7,6 +7,7 @@
 mod active_set;
 mod assumptions;
 mod batch;
+mod conjugate;
 mod covariance;
 mod dispersion;
 mod ends;
@@ -19,6 +20,7 @@ mod matching;
 mod monte_carlo;
 mod plan;
 mod program;
+mod regularity;
 mod reintegration;
 mod residuals;
 mod response;

@@ -10,7 +10,7 @@ use nalgebra::DMatrix;
 
 use super::local::Local;
 use super::program::{RIGID, Unknown};
-use super::{Analysis, junction};
+use super::{Analysis, conjugate, junction};
 use crate::ArcKind;
 use crate::transcription::Variable;
 
@@ -111,7 +111,7 @@ impl Analysis<'_> {
         let small = self.checked.phases.iter().all(|p| p.sizes.states <= MOST_STATES_TO_CONFIRM);
         if (small || !convex) && found.legendre_clebsch.is_some_and(|least| least > 0.0) {
             found.conjugate_time =
-                junction::conjugate_time(self, if convex { EFFORT_TO_CONFIRM } else { 1.0 });
+                conjugate::conjugate_time(self, if convex { EFFORT_TO_CONFIRM } else { 1.0 });
         }
         let mut arcs = self.solution.phases.iter().flat_map(|phase| &phase.arcs).flatten();
         let singular = arcs.any(|arc| arc.kind == ArcKind::Singular);

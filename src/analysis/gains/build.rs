@@ -8,7 +8,7 @@ use super::{Gains, NODES, PhaseGains, Piece, lower_triangle};
 use crate::InputError;
 use crate::analysis::local::Span;
 use crate::analysis::sweep::{Basis, Sweep};
-use crate::analysis::{Analysis, junction, refusal};
+use crate::analysis::{Analysis, junction, refusal, regularity};
 use crate::solution::Quantity;
 
 /// The last Chebyshev coefficients of a piece are within this share of its values.
@@ -37,7 +37,7 @@ impl Analysis<'_> {
     /// Also gives the basis at the end of each phase.
     pub(in crate::analysis) fn gains_with_ends(&self) -> Result<(Gains, Vec<Basis>), InputError> {
         self.require_optimum("gains")?;
-        junction::check_regular(self)?;
+        regularity::check_regular(self)?;
         let found = match self.second_order().legendre_clebsch {
             Some(least) if least > 0.0 => None,
             Some(_) => Some("H has no strict minimum in the controls"),
