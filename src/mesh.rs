@@ -91,9 +91,10 @@ impl Mesh {
         &self.segments[index].regimes
     }
 
-    /// Whether any control is held to a regime.
+    /// Whether it has switches, or holds any control to a regime.
     pub fn is_structured(&self) -> bool {
-        self.segments.iter().flat_map(|segment| &segment.regimes).any(|&r| r != Regime::Free)
+        self.segments.len() > 1
+            || self.segments[0].regimes.iter().any(|&regime| regime != Regime::Free)
     }
 
     /// The same intervals with every control free.

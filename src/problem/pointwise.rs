@@ -43,6 +43,7 @@ pub(crate) struct Minimizer<'a> {
     jacobian: Vec<f64>,
     entries: Vec<f64>,
     saved: Vec<f64>,
+    ignores_paths: bool,
     program: Program,
 }
 
@@ -71,6 +72,7 @@ impl<'a> Minimizer<'a> {
             flat: vec![false; sizes.controls],
             jacobian: vec![0.0; sizes.outputs() * sizes.controls],
             saved: Vec::new(),
+            ignores_paths: false,
             program: Program::new(sizes.controls, sizes.paths),
         }
     }
@@ -168,6 +170,15 @@ impl<'a> Minimizer<'a> {
         false
     }
 
+    /// Minimises H as if there were no path constraints.
+    pub fn minimize_without_paths(&mut self) -> bool {
+        self.weights[self.phase.sizes.path_outputs()].fill(0.0);
+        self.ignores_paths = true;
+        let found = self.minimize();
+        self.ignores_paths = false;
+        found
+    }
+
     /// Refreshes the slopes at `input`.
     pub fn differentiate(&mut self) -> Result<(), Fault> {
         let (jacobian, scales) = (&mut self.jacobian, &self.control_scales);
@@ -233,7 +244,11 @@ impl<'a> Minimizer<'a> {
             let weight = self.sense * self.weights[output];
             let (bounds, value) = (self.phase.paths[path].bounds, self.values[output]);
             let row = &mut self.program.rows[path];
-            row.norm = gradient.iter().map(|g| g * g).sum::<f64>().sqrt();
+            row.norm = if self.ignores_paths {
+                0.0
+            } else {
+                gradient.iter().map(|g| g * g).sum::<f64>().sqrt()
+            };
             if row.norm > 0.0 {
                 for (j, derivative) in gradient.iter().enumerate() {
                     row.gradient[j] = derivative / row.norm;

@@ -18,6 +18,8 @@ const ROUNDING: f64 = 1e-13;
 const NEAR_ROUNDING: f64 = 1e-9;
 /// Junctions are not read from a solution with a larger error.
 const LEGIBLE: f64 = 2.0;
+/// An arc structure under which the error fails to halve this many times is dropped.
+const MOST_STUCK: usize = 4;
 /// After this many refuted arc structures, a phase is left to plain refinement.
 const MOST_REFUTED: usize = 4;
 
@@ -34,6 +36,9 @@ struct Track {
     /// The mesh as it was planned, before the solver moved its switches.
     planned: Mesh,
     refuted: usize,
+    /// The error level of the last mesh, and for how many structured meshes it has not halved.
+    level: f64,
+    stuck: usize,
 }
 
 impl Run<'_, '_> {
@@ -41,8 +46,13 @@ impl Run<'_, '_> {
     pub fn adapt(&mut self, mut current: Attempt, goal: Goal) -> Result<Attempt, InputError> {
         self.refining_to = Some(goal.tolerance);
         let phases = current.solution().phases.iter();
-        let track =
-            |mesh: &Mesh| Track { memory: Memory::default(), planned: mesh.clone(), refuted: 0 };
+        let track = |mesh: &Mesh| Track {
+            memory: Memory::default(),
+            planned: mesh.clone(),
+            refuted: 0,
+            level: f64::INFINITY,
+            stuck: 0,
+        };
         let mut tracks: Vec<Track> = phases.map(|phase| track(&phase.mesh)).collect();
         let mut visited = HashSet::from([Mesh::fingerprint(&planned(&tracks))]);
         let (mut best, mut idle): (Option<Attempt>, usize) = (None, 0);
@@ -105,10 +115,18 @@ impl Run<'_, '_> {
         let worst = levels.copied().fold(0.0, f64::max);
         let phases = current.solution().phases.iter().zip(&current.assessments);
         for ((phase, assessment), track) in phases.zip(tracks) {
-            let noise = (10.0 * current.solution().estimate.costate).clamp(tolerance, 0.1);
+            let level = assessment.levels.iter().copied().fold(0.0, f64::max);
+            let is_stuck = phase.mesh.is_structured() && level > tolerance.max(track.level / 2.0);
+            (track.level, track.stuck) = (level, if is_stuck { track.stuck + 1 } else { 0 });
+            // A pull that survives refinement is no noise, even if it is all that the estimate sees.
+            let noise = if track.stuck > 1 {
+                tolerance
+            } else {
+                (10.0 * current.solution().estimate.costate).clamp(tolerance, 0.1)
+            };
             let structure = if phase.mesh.is_structured() {
-                let confirmed =
-                    switches::confirmed(phase, &track.planned, self.problem.sense, noise);
+                let confirmed = track.stuck < MOST_STUCK
+                    && switches::confirmed(phase, &track.planned, self.problem.sense, noise);
                 track.refuted += usize::from(!confirmed);
                 switches::of_mesh(&if confirmed {
                     phase.mesh.clone()
@@ -116,7 +134,7 @@ impl Run<'_, '_> {
                     phase.mesh.released()
                 })
             } else if track.refuted < MOST_REFUTED && current.error() < LEGIBLE {
-                switches::propose(phase, &assessment.features.linear)
+                switches::propose(phase, &assessment.features)
             } else {
                 switches::of_mesh(&phase.mesh)
             };

@@ -44,6 +44,8 @@ pub(super) struct Cell {
 pub(super) struct Features {
     /// The controls that enter H linearly.
     pub linear: Vec<usize>,
+    /// The times at which such a control jumps on or off a path constraint.
+    pub jumps: Vec<f64>,
     pub kinks: Vec<f64>,
     pub contacts: Contacts,
 }
@@ -93,6 +95,12 @@ impl<'a, 'b> Reader<'a, 'b> {
     /// The arcs of each signal, and the junctions among them.
     pub fn read(mut self) -> (Vec<Vec<ArcSpan>>, Features) {
         let arcs = (0..self.phase.signals.len()).map(|signal| self.arcs_of(signal)).collect();
+        // The controls that jump also leave their own bounds there.
+        let (table, jumps) = (&self.phase.table, &self.features.jumps);
+        self.features.kinks.retain(|kink| {
+            let [start, end] = table.span(table.locate(*kink).0);
+            jumps.iter().all(|jump| (jump - kink).abs() > (end - start) / 2.0)
+        });
         self.features.kinks.sort_by(f64::total_cmp);
 
         (arcs, self.features)
@@ -105,7 +113,7 @@ impl<'a, 'b> Reader<'a, 'b> {
         if bounds.is_fixed() {
             return self.spans([(ArcKind::Fixed, 0.0)]);
         }
-        if let Some(control) = control.filter(|&control| self.is_linear(control)) {
+        if let Some(control) = control.filter(|&control| self.is_linear(control, true)) {
             self.features.linear.push(control);
             return self.linear_arcs(control);
         }
@@ -119,8 +127,10 @@ impl<'a, 'b> Reader<'a, 'b> {
         if control.is_none() && !self.is_mixed(signal, &runs) {
             return self.contact_arcs(signal, &runs);
         }
-        let junctions =
-            runs.windows(2).map(|pair| (pair[1].kind, self.kink(signal, &pair[0], &pair[1])));
+        let junctions = runs.windows(2).map(|pair| {
+            let jump = if control.is_none() { self.jump(pair[1].points.start) } else { None };
+            (pair[1].kind, jump.unwrap_or_else(|| self.kink(signal, &pair[0], &pair[1])))
+        });
         let starts: Vec<_> = [(runs[0].kind, 0.0)].into_iter().chain(junctions).collect();
         self.spans(starts)
     }
@@ -133,9 +143,9 @@ impl<'a, 'b> Reader<'a, 'b> {
             match spans.last_mut() {
                 None => spans.push(ArcSpan { kind, start: first, end }),
                 Some(last) if last.kind == kind => {}
+                Some(last) if start <= last.start => last.kind = kind,
                 Some(last) => {
-                    last.end = start.max(last.start);
-                    let start = last.end;
+                    last.end = start;
                     spans.push(ArcSpan { kind, start, end });
                 }
             }
@@ -188,15 +198,21 @@ impl<'a, 'b> Reader<'a, 'b> {
         self.instant.load(&self.row);
     }
 
-    /// Whether H leaves a control undetermined, wherever the control has any effect.
-    fn is_linear(&mut self, control: usize) -> bool {
+    /// Whether H, with or without the path constraints, leaves a control undetermined wherever
+    /// the control has any effect.
+    fn is_linear(&mut self, control: usize, within_paths: bool) -> bool {
         const SAMPLES: usize = 7;
         let mut effective = false;
         for sample in 0..SAMPLES {
             self.load(self.at((2 * sample + 1) * self.cells.len() / (2 * SAMPLES), Columns::TIME));
             let minimizer = &mut self.instant.minimizer;
             minimizer.bounds[control] = Bounds::FREE;
-            if !(minimizer.minimize() && minimizer.flat[control]) {
+            let found = if within_paths {
+                minimizer.minimize()
+            } else {
+                minimizer.minimize_without_paths()
+            };
+            if !(found && minimizer.flat[control]) {
                 return false;
             }
             effective |= minimizer.influence(control) > 0.0;
@@ -233,6 +249,39 @@ impl<'a, 'b> Reader<'a, 'b> {
             self.phase.signals[signal].bounds,
             value,
         ))
+    }
+
+    /// The time of a jump of a linear control near a point: where it gives the same integral.
+    fn jump(&mut self, point: usize) -> Option<f64> {
+        const REACH: usize = 2;
+        /// The least jump, as a share of the control's size.
+        const LEAST: f64 = 0.1;
+        let window = point.saturating_sub(REACH)..(point + REACH).min(self.cells.len());
+        let (start, end) = (self.cells[window.start].start, self.cells[window.end - 1].end);
+        if let Some(&known) = self.features.jumps.iter().find(|jump| (start..end).contains(jump)) {
+            return Some(known);
+        }
+        let columns = self.phase.table.columns;
+        let change = |signal| {
+            self.at(window.end - 1, columns.value(signal))
+                - self.at(window.start, columns.value(signal))
+        };
+        let controls = (columns.states..columns.states + columns.controls)
+            .map(|s| (s, change(s).abs() / self.sizes[s]));
+        let (signal, _) =
+            controls.filter(|(_, size)| *size > LEAST).max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let done = |p: usize| {
+            (self.at(p, columns.value(signal)) - self.at(window.start, columns.value(signal)))
+                / change(signal)
+        };
+        let after: f64 = window
+            .clone()
+            .map(|p| done(p).clamp(0.0, 1.0) * (self.cells[p].end - self.cells[p].start))
+            .sum();
+        self.is_linear(signal - columns.states, false).then(|| {
+            self.features.jumps.push(end - after);
+            end - after
+        })
     }
 
     /// Whether the minimiser of H is on a signal's limit at any time.

@@ -12,7 +12,7 @@ use crate::InputError;
 use crate::mesh::Mesh;
 use crate::nlp::{Ending, Iterate, Outcome, Shape, Step};
 use crate::problem::Fault;
-use crate::solution::{MeshRecord, Solution, Status};
+use crate::solution::{ArcKind, MeshRecord, Solution, Status};
 use crate::transcription::{
     Fixed, Layout, Located, Scaled, Scales, StateGuess, Transcription, guess, restart,
 };
@@ -67,11 +67,13 @@ impl Attempt {
 
 impl Workspace {
     /// Whether some direction that keeps the active constraints lowers the cost.
-    pub fn is_saddle(&mut self) -> bool {
-        /// Scaled curvature is of order one; this much of it is only the error of the solve.
-        const NOISE: f64 = 1e-6;
+    pub fn is_saddle(&mut self, solution: &Solution) -> bool {
+        // Scaled curvature is of order one, and a little of it is only the error of the solve. On
+        // a singular arc, where it is zero, the mesh alone gives it a sign.
+        let mut arcs = solution.phases.iter().flat_map(|phase| phase.arcs.iter().flatten());
+        let noise = if arcs.any(|arc| arc.kind == ArcKind::Singular) { 1e-3 } else { 1e-6 };
         !self.convex
-            && self.nlp.descent_directions(&self.shape, &self.last, NOISE).is_some_and(|n| n > 0)
+            && self.nlp.descent_directions(&self.shape, &self.last, noise).is_some_and(|n| n > 0)
     }
 }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::arcs::Cell;
 use crate::gauss::Support;
 use crate::problem::{CheckedPhase, Differentiator};
-use crate::solution::{ArcKind, Columns, PhaseSolution, Reading};
+use crate::solution::{ArcKind, Columns, PhaseSolution, Reading, Table};
 
 /// A constraint bears load where its multiplier is above this share of its mean.
 const BEARING: f64 = 1e-2;
@@ -114,6 +114,19 @@ impl Contacts {
             starts.extend((arc.end < count).then_some((ArcKind::Interior, cells[last].end)));
         }
         starts
+    }
+
+    /// What is left of the ripple along a loaded arc shrinks with the intervals at the arc's ends,
+    /// so those take on the arc's error level.
+    pub fn blame_junctions(&self, table: &Table, levels: &mut [f64]) {
+        for &(_, [from, to]) in &self.loads {
+            let arc = table.locate(from).0..=table.locate(to).0;
+            let worst = levels[arc.clone()].iter().copied().fold(0.0, f64::max);
+            let around = arc.start().saturating_sub(1)..levels.len().min(arc.end() + 2);
+            around
+                .filter(|&k| overlaps(&self.junctions, table.span(k)))
+                .for_each(|k| levels[k] = worst.max(levels[k]));
+        }
     }
 
     /// Removes the ripple that Gauss collocation leaves in the costates along a loaded arc.

@@ -55,7 +55,7 @@ impl Run<'_, '_> {
             attempt = self.adapt(attempt, Goal { tolerance, points, meshes })?;
         }
         let is_saddle = attempt.status() == Status::Solved
-            && self.kept.workspace.as_mut().is_some_and(|w| w.is_saddle());
+            && self.kept.workspace.as_mut().is_some_and(|w| w.is_saddle(attempt.solution()));
         let reason = "the solver stopped at a saddle point: the first-order conditions hold, but a nearby \
                       trajectory is better; start from another guess, and check that the cost is bounded";
         Ok(if is_saddle { attempt.ending(Status::Saddle, reason.into()) } else { attempt })

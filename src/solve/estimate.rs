@@ -99,6 +99,7 @@ pub(super) fn assess(
             whole.cost += local.cost;
             handed_on += part;
         }
+        features.contacts.blame_junctions(&phase.table, &mut levels);
         sizes.extend(own.controls.iter().filter(|_| model.sizes.paths > 0));
         assessments.push(Assessment { features, rivals, levels, sizes });
     }

@@ -81,6 +81,8 @@ impl Options<'_> {
             // The cost is scaled by the number of points, and the multipliers grow with it.
             ("constr_mult_init_max", 1e12.into()),
             ("s_max", 1.0.into()),
+            // The dynamics are scaled up, so IPOPT's 10 would solve each barrier problem too well.
+            ("barrier_tol_factor", 100.0.into()),
         ];
         // IPOPT may stop short of the library's own `tol` where rounding blocks it, never the user's.
         let acceptable =
@@ -99,7 +101,7 @@ impl Options<'_> {
             }
             // The variables are already centred. The slacks of inequality rows are IPOPT's to place.
             Beginning::Warm { barrier, complementarity } => {
-                list.extend([("mu_init", barrier.into()), ("barrier_tol_factor", 100.0.into())]);
+                list.push(("mu_init", barrier.into()));
                 list.extend(
                     (complementarity < tolerance)
                         .then(|| ("compl_inf_tol", complementarity.into())),

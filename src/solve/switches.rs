@@ -4,7 +4,7 @@
 //! bounds. Those are read here, and the next mesh holds each control to its arcs while the NLP
 //! solves for the times between them.
 
-use super::arcs::{Cell, Run};
+use super::arcs::{Cell, Features, Run};
 use crate::mesh::{Mesh, Regime};
 use crate::problem::Bounds;
 use crate::solution::{ArcKind, PhaseSolution};
@@ -13,7 +13,7 @@ use crate::transcription::LEAST_SEGMENT;
 /// A short run on a bound is a true bang arc if its multiplier reaches this share of the largest.
 const FIRM: f64 = 0.02;
 /// A run on a bound with this many points is one in any case.
-const LONG: usize = 6;
+const LONG: usize = 4;
 /// This many points off the bounds, with no true bang arc among them, are a singular arc.
 const SINGULAR: usize = 3;
 
@@ -94,33 +94,40 @@ pub(super) fn of_mesh(mesh: &Mesh) -> Structure {
         .collect()
 }
 
-/// Segments that hold the `linear` controls to the arcs that they show.
-pub(super) fn propose(phase: &PhaseSolution, linear: &[usize]) -> Structure {
+/// Segments that hold the linear controls to the arcs that they show. A jump on or off a path
+/// constraint ends a segment too, but holds nothing: the cost has a sharp minimum where it falls.
+pub(super) fn propose(phase: &PhaseSolution, features: &Features) -> Structure {
     /// Switches closer than this share of the spacing of the points are taken as one.
     const APART: f64 = 0.02;
     let columns = phase.table.columns;
     let mut regimes = vec![Regime::Free; columns.controls];
-    let mut switches = Vec::new();
-    for &control in linear {
+    let mut switches: Vec<_> = features.jumps.iter().map(|&time| (time, None)).collect();
+    for &control in &features.linear {
         let arcs = &phase.arcs[columns.states + control];
         regimes[control] = regime_of(arcs[0].kind);
-        switches.extend(arcs[1..].iter().map(|arc| (arc.start, control, regime_of(arc.kind))));
+        switches
+            .extend(arcs[1..].iter().map(|arc| (arc.start, Some((control, regime_of(arc.kind))))));
     }
     switches.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut structure = vec![(0.0, regimes)];
-    for (time, control, regime) in switches {
+    for (time, change) in switches {
         let interval = phase.table.locate(time).0;
         let apart = APART * phase.mesh.share(interval) / phase.mesh.points[interval] as f64;
         let (fraction, last) =
             ((time - phase.initial_time()) / phase.length(), structure.len() - 1);
-        if fraction - structure[last].0 < apart {
-            structure[last].1[control] = regime;
-        } else if fraction < 1.0 - apart {
+        if fraction > 1.0 - apart {
+            break;
+        }
+        if fraction - structure[last].0 > apart {
             structure.push((fraction, structure[last].1.clone()));
-            structure[last + 1].1[control] = regime;
+        }
+        if let (Some((control, regime)), Some((_, regimes))) = (change, structure.last_mut()) {
+            regimes[control] = regime;
         }
     }
-    structure.dedup_by(|later, earlier| later.1 == earlier.1);
+    if features.jumps.is_empty() {
+        structure.dedup_by(|later, earlier| later.1 == earlier.1);
+    }
     structure
 }
 
