@@ -122,7 +122,7 @@ impl Run<'_, '_> {
             let noise = if track.stuck > 1 {
                 tolerance
             } else {
-                (10.0 * current.solution().estimate.costate).clamp(tolerance, 0.1)
+                (10.0 * current.solution().estimate.costate).min(0.1).max(tolerance)
             };
             let structure = if phase.mesh.is_structured() {
                 let confirmed = track.stuck < MOST_STUCK

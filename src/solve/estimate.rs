@@ -394,6 +394,10 @@ impl<'a> Tester<'a> {
         }
         let (state, handed_on) =
             (relative(&self.peaks, 0), relative(&self.sums, 0).max(costate_on));
+        // Along a loaded arc, what is left of the ripple alternates in sign and does not add up.
+        let is_loaded =
+            features.contacts.loads.iter().any(|&(_, [from, to])| from <= start && end <= to);
+        let handed_on = if is_loaded { 0.0 } else { handed_on };
         if valid && (cost + self.sums.iter().sum::<f64>()).is_finite() {
             Errors {
                 local: Estimate { state, costate, cost, constraint: self.violation },

@@ -17,6 +17,9 @@ const ROUGH_POINTS: usize = 4;
 const MOST_POINTS: usize = 16;
 /// Below this decay of the coefficients, more intervals gain more than a higher degree.
 const SMOOTH: f64 = 0.8;
+/// An interval whose residual is this many times the solution's own coefficients is long for its
+/// dynamics, and what it misses are layers at its ends.
+const STIFF: f64 = 20.0;
 /// A changed interval aims at this share of the tolerance.
 const AIM: f64 = 0.3;
 /// Merging and lowering keep the dropped coefficients below this share of the tolerance.
@@ -138,8 +141,8 @@ impl Refiner<'_> {
             return pieces;
         }
         let points = piece.points as f64;
-        let decay =
-            self.spectrum(piece.span(), piece.points.min(4 * MOST_POINTS)).decay(level / 2.0);
+        let spectrum = self.spectrum(piece.span(), piece.points.min(4 * MOST_POINTS));
+        let decay = spectrum.decay(level / 2.0);
         let shortfall = (level / (AIM * self.tolerance)).ln();
         let extra = (shortfall / decay).ceil();
         // A low degree shows too little of the spectrum to be judged by it.
@@ -150,6 +153,16 @@ impl Refiner<'_> {
         }
         if piece.length() < 2.0 * SHORTEST {
             return vec![piece];
+        }
+        let [start, end] = self.times(piece.span());
+        let estimate = self.phase.estimates[self.phase.table.locate((start + end) / 2.0).0];
+        if estimate.state.max(estimate.costate) > STIFF * spectrum.middle() {
+            let [early, late] =
+                [piece.from + piece.length() / 8.0, piece.to - piece.length() / 8.0];
+            let points = piece.points.min(2 * ROUGH_POINTS);
+            return [[piece.from, early], [early, late], [late, piece.to]]
+                .map(|[from, to]| piece.part(from, to, points))
+                .into();
         }
         // Halving an interval adds about ln 2 to the decay of an analytic function's coefficients.
         let needed = (shortfall + decay * points) / (decay + 2.0_f64.ln());

@@ -45,10 +45,14 @@ impl Spectrum {
         self.0[..trusted].iter().position(|&size| size < level).map(|first| first.saturating_sub(1))
     }
 
+    /// The largest coefficient in the upper half of the spectrum.
+    pub fn middle(&self) -> f64 {
+        self.0[self.0.len() / 2]
+    }
+
     /// The fall in the logarithm for each degree, from the middle of the spectrum to `error`, which
     /// stands for the first coefficient that is missing.
     pub fn decay(&self, error: f64) -> f64 {
-        let middle = self.0.len() / 2;
-        (self.0[middle] / error).ln() / (self.0.len() - middle) as f64
+        (self.middle() / error).ln() / self.0.len().div_ceil(2) as f64
     }
 }

@@ -15,7 +15,9 @@ pub(crate) use container::{Container, Exact};
 pub(crate) use csv_columns::{Column, Csv};
 pub(crate) use csv_grid::Grid;
 pub(crate) use decode::{line_of, normalise};
-pub(crate) use file::{create_folder, read_bytes, read_text, write_atomically};
+#[cfg(any(test, feature = "report"))]
+pub(crate) use file::create_folder;
+pub(crate) use file::{read_bytes, read_text, write_atomically};
 pub(crate) use formula::{guard_cell, unguard_cell};
 
 /// The largest CSV file, in bytes.

@@ -210,7 +210,7 @@ impl Scaled {
             self.free().map(|v| gradient[v] * self.cost_factor * self.column_scales[v]).collect();
         let unbalanced = forces.iter().zip(&iterate.x).enumerate();
         let unbalanced =
-            unbalanced.map(|(i, (force, x))| force.clamp(x - shape.upper[i], x - shape.lower[i]));
+            unbalanced.map(|(i, (force, x))| force.max(x - shape.upper[i]).min(x - shape.lower[i]));
         let violated = rows
             .iter()
             .enumerate()

@@ -121,9 +121,7 @@ fn a_file_with_a_recomputed_checksum_is_refused_or_harmless() {
         solution.write_summary(&other).unwrap();
         #[cfg(feature = "report")]
         crate::Report::new(&solution).write_html(&other).unwrap();
-        if seed % 3 != 0
-            && let Ok(again) = problem.solve_from(&solution, &settings)
-        {
+        if let Ok(again) = problem.solve_from(&solution, &settings) {
             assert!((again.cost() - lander::COST).abs() < 1e-5, "seed {seed}");
         }
     }
