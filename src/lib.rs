@@ -1,4 +1,54 @@
-//! Optimal control by Gauss collocation.
+//! Optimal control by Gauss collocation and IPOPT, with costates, error estimates and feedback
+//! gains in the answer.
+//!
+//! Write the dynamics and the cost once, as a [`Model`] that is generic over a [`Scalar`]. Name the
+//! variables and their limits in a [`Problem`], and solve it. This finds the slide of least time:
+//!
+//! ```
+//! use costate::prelude::*;
+//!
+//! struct Bead {
+//!     gravity: f64,
+//! }
+//!
+//! impl Model for Bead {
+//!     fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+//!         let [_, _, v] = at.state();
+//!         let [theta] = at.control();
+//!         // In a product or a sum, the generic value comes before the `f64`.
+//!         [v * theta.sin(), v * theta.cos(), theta.cos() * self.gravity]
+//!     }
+//!
+//!     fn end_cost<D: Scalar>(&self, ends: &Ends<D>) -> D {
+//!         ends.final_time()
+//!     }
+//! }
+//!
+//! let solution = Problem::new(Bead { gravity: 9.81 })
+//!     .time(0.0, 0.1..=10.0)
+//!     .state(State::new("x").start(0.0).end(2.0))
+//!     .state(State::new("y").start(0.0).end(2.0))
+//!     .state(State::new("v").start(0.0))
+//!     .control(Control::new("theta").guess(0.8))
+//!     .solve(&Settings::default())?;
+//!
+//! assert!((solution.cost() - 0.824_338_669).abs() < 1e-8);
+//! assert!((solution.hamiltonian_at(0.3)? + 1.0).abs() < 1e-6);
+//! println!("costates {:?}", solution.costate_at(0.3)?);
+//! # Ok::<(), costate::Error>(())
+//! ```
+//!
+//! | To | See |
+//! |---|---|
+//! | add constraints, parameters or phases | [`Constraint`], [`Parameter`], [`Phase`], [`Link`] |
+//! | use tables, or functions that stay finite | [`math`] |
+//! | set the tolerance, the mesh or IPOPT's options | [`Settings`] |
+//! | read, save or export the answer | [`Solution`] |
+//! | watch a solve, or solve again in a loop | [`Solver`] |
+//! | understand a failure | [`Error`], [`Status`] |
+//! | verify, or get sensitivities, gains and dispersions | [`analysis`] |
+//!
+//! The package's `docs` folder is the manual.
 
 #[cfg(test)]
 mod allocations;
@@ -46,4 +96,33 @@ pub mod prelude {
         Constraint, Control, End, Ends, Guess, Link, LinkModel, Model, Parameter, Phase, PhaseEnd,
         Point, Problem, Scalar, Settings, Solution, Solver, State, math,
     };
+}
+
+/// The Rust blocks of the manual, as tests.
+#[cfg(all(doctest, feature = "report", feature = "progress"))]
+mod manual {
+    #[doc = include_str!("../README.md")]
+    mod readme {}
+    #[doc = include_str!("../docs/accuracy.md")]
+    mod accuracy {}
+    #[doc = include_str!("../docs/architecture.md")]
+    mod architecture {}
+    #[doc = include_str!("../docs/backends.md")]
+    mod backends {}
+    #[doc = include_str!("../docs/costates.md")]
+    mod costates {}
+    #[doc = include_str!("../docs/files.md")]
+    mod files {}
+    #[doc = include_str!("../docs/guidance.md")]
+    mod guidance {}
+    #[doc = include_str!("../docs/modelling.md")]
+    mod modelling {}
+    #[doc = include_str!("../docs/performance.md")]
+    mod performance {}
+    #[doc = include_str!("../docs/reports.md")]
+    mod reports {}
+    #[doc = include_str!("../docs/settings.md")]
+    mod settings {}
+    #[doc = include_str!("../docs/troubleshooting.md")]
+    mod troubleshooting {}
 }

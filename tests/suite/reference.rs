@@ -52,6 +52,7 @@ impl Case {
     }
 }
 
+/// With `--nocapture`, this prints the table in `docs/accuracy.md`.
 #[test]
 fn every_case_has_its_cost_costates_and_hamiltonian() {
     for case in cases() {
@@ -64,6 +65,17 @@ fn every_case_has_its_cost_costates_and_hamiltonian() {
         assert!(
             case.costate.is_empty() || distance(costate, case.costate) <= case.costate_tolerance,
             "{name}: {costate:?}"
+        );
+        let miss = if case.costate.is_empty() {
+            String::new()
+        } else {
+            format!("{:.0e}", distance(costate, case.costate))
+        };
+        let (meshes, points, iterations) =
+            (solution.history().len(), solution.points(), solution.iterations());
+        println!(
+            "| `{name}` | {meshes} | {points} | {iterations} | {:.0e} | {miss} |",
+            case.cost_error(&solution)
         );
         if let Some(constant) = case.hamiltonian {
             // Each term of H is about the cost over the time, but for the thin layers of one case.
