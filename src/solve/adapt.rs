@@ -16,6 +16,9 @@ use crate::transcription::StateGuess;
 const ROUNDING: f64 = 1e-13;
 /// Below this error, a few meshes with no gain mean that rounding has taken over.
 const NEAR_ROUNDING: f64 = 1e-9;
+/// Refinement gives up beyond this many points, if they have grown this much with no gain.
+const FUTILE_POINTS: usize = 3000;
+const FUTILE_GROWTH: usize = 30;
 /// Junctions are not read from a solution with a larger error.
 const LEGIBLE: f64 = 2.0;
 /// An arc structure under which the error fails to halve this many times is dropped.
@@ -56,6 +59,8 @@ impl Run<'_, '_> {
         let mut tracks: Vec<Track> = phases.map(|phase| track(&phase.mesh)).collect();
         let mut visited = HashSet::from([Mesh::fingerprint(&planned(&tracks))]);
         let (mut best, mut idle): (Option<Attempt>, usize) = (None, 0);
+        // The error and the points of the last mesh that halved the error.
+        let mut milestone = (current.error(), current.solution().points());
         let target = goal.tolerance.max(ROUNDING);
         let (status, obstacle) = loop {
             if current.error() <= goal.tolerance {
@@ -79,6 +84,12 @@ impl Run<'_, '_> {
                     "the next mesh has {points} points; raise `mesh.max_points` from {}",
                     goal.points
                 ));
+            }
+            if current.error() < milestone.0 / 2.0 {
+                milestone = (current.error(), current.solution().points());
+            }
+            if points > (FUTILE_GROWTH * milestone.1).max(FUTILE_POINTS) {
+                break missed("more points do not reduce it; check that the model is smooth and that the controls are unique".into());
             }
             if let Err(error) = capacity::check_meshes(&self.problem, &meshes, self.settings) {
                 break missed(error.to_string());

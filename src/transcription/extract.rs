@@ -36,6 +36,7 @@ impl Transcription {
     ) -> Solution {
         // Unscaling can leave a variable a rounding error outside its bounds.
         clamp(&self.problem, &self.layout, &mut self.variables);
+        self.unwind_angles();
         let valid = self.evaluate_values().is_ok();
         let mut rows = vec![f64::NAN; self.layout.rows];
         if valid {

@@ -16,6 +16,7 @@ mod scaled;
 mod scales;
 #[cfg(test)]
 mod tests;
+mod turns;
 
 use std::sync::Arc;
 

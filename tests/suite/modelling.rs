@@ -7,7 +7,9 @@ use costate::math::Table1d;
 use costate::prelude::*;
 use costate::{ArcKind, MeaningKind};
 
-use crate::problems::{hager, moon_lander, orbit_raising, quadrotor, shuttle, vanderpol};
+use crate::problems::{
+    brachistochrone, hager, moon_lander, orbit_raising, quadrotor, shuttle, vanderpol,
+};
 use crate::support::{Drift, assert_near, distance, drift, fixed_mesh};
 
 /// x′ = −kx with the best k for x(1) = 1/2, and a clock that nothing depends on.
@@ -345,4 +347,48 @@ fn the_assembled_hessian_has_the_blocks_of_the_hamiltonian() {
         .triplet_iter()
         .for_each(|(row, column, value)| stationarity[column] += assembly.multipliers[row] * value);
     assert!(stationarity.iter().chain(&assembly.row_values).all(|residual| residual.abs() < 1e-11));
+}
+
+#[test]
+fn an_angle_with_no_bounds_comes_back_without_whole_turns() {
+    for longest in [10.0, 20.0, 100.0] {
+        let mut problem = brachistochrone::problem();
+        problem.set_bounds("theta", ..).unwrap();
+        problem.set_time("main", 0.0, 0.1..=longest).unwrap();
+        let solution = problem.solve(&Settings::default()).unwrap();
+        assert_near(solution.cost(), brachistochrone::COST, 1e-9);
+        let theta = solution.phases()[0].values("theta").unwrap();
+        assert!(theta.windows(2).all(|pair| (pair[1] - pair[0]).abs() < 0.5), "{theta:?}");
+    }
+}
+
+/// A mass that goes from (0, 1/2) to rest at 3 in the least time, with its force as a
+/// path constraint.
+struct Sprint;
+
+impl Model for Sprint {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        [at.states()[1], at.controls()[0]]
+    }
+
+    fn end_cost<D: Scalar>(&self, ends: &Ends<D>) -> D {
+        ends.final_time()
+    }
+
+    fn path<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        [at.controls()[0]]
+    }
+}
+
+#[test]
+fn a_control_can_jump_between_the_limits_of_a_path_constraint() {
+    let problem = Problem::new(Sprint)
+        .time(0.0, ..)
+        .states([State::new("x").start(0.0).end(3.0), State::new("v").start(0.5).end(0.0)])
+        .control(Control::new("u"))
+        .path(Constraint::new("force", -1.0..=1.0));
+    let (solution, peak) = (problem.solve(&Settings::default()).unwrap(), 3.125_f64.sqrt());
+    assert_near(solution.cost(), 2.0 * peak - 0.5, 1e-8);
+    assert_near(solution.arcs("force").unwrap()[0].end, peak - 0.5, 1e-6);
+    assert!(solution.points() < 100);
 }
