@@ -82,7 +82,7 @@ fn against_peers() -> Outcome {
                     eprintln!(
                         "{name} {intervals} × {points}: the cost of {peer} differs by {gap:.1e}"
                     );
-                    // YAPSS and CasADi relax their bounds, which shifts a cost by a few parts in 1e8.
+                    // The peers' barrier and relaxed bounds shift their costs on a fine mesh.
                     if gap > 2e-7 {
                         return Err(format!(
                             "{peer} gives the cost {cost}, and we give {}",
@@ -105,10 +105,13 @@ fn against_peers() -> Outcome {
     Ok(())
 }
 
-/// Runs in a process of its own, so that the peak memory is that of this mesh.
+/// Prints the time of one solve, and its row. It runs in a process of its own, so that the peak
+/// memory is that of this mesh and every size pays for fresh memory alike.
 fn measure(name: &str, intervals: usize) -> Outcome {
     let problem = problem(name)?;
-    let (time, solution) = fastest(|| problem.solve(&settings(intervals, 5)))?;
+    let began = Instant::now();
+    let solution = problem.solve(&settings(intervals, 5))?;
+    let time = began.elapsed().as_secs_f64();
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let peak = status
         .lines()
@@ -118,7 +121,7 @@ fn measure(name: &str, intervals: usize) -> Outcome {
         peak.map_or("unknown".to_owned(), |peak: f64| format!("{:.1} kB", peak * 1.024 / points));
     let (each, last) = (time / points * 1e6, history[history.len() - 1].iterations);
     println!(
-        "| `{name}` | {intervals} × 5 | {} | {each:.1} µs | {memory} | {last} | {:.12} |",
+        "{time} | `{name}` | {intervals} × 5 | {} | {each:.1} µs | {memory} | {last} | {:.12} |",
         seconds(time),
         solution.cost()
     );
@@ -138,13 +141,17 @@ fn growth() -> Outcome {
     ];
     for (name, sizes) in cases {
         for intervals in sizes {
-            if !Command::new(std::env::current_exe()?)
-                .args(["--bench", "measure", name, &intervals.to_string()])
-                .status()?
-                .success()
-            {
-                return Err(format!("{name} failed on {intervals} intervals").into());
+            let mut rows = Vec::new();
+            for _ in 0..3 {
+                let arguments = ["--bench", "measure", name, &intervals.to_string()];
+                let output = Command::new(std::env::current_exe()?).args(arguments).output()?;
+                let line = String::from_utf8(output.stdout)?;
+                let (time, row) =
+                    line.split_once(' ').ok_or(String::from_utf8_lossy(&output.stderr))?;
+                rows.push((time.parse::<f64>()?, row.to_owned()));
             }
+            rows.sort_by(|a, b| a.0.total_cmp(&b.0));
+            print!("{}", rows[0].1);
         }
     }
     Ok(())

@@ -98,8 +98,9 @@ const CAUTIONS: [Caution; 3] = [
     Caution { threshold: 0.3, largest_curvature: -1.0, largest_response: -1.0 },
 ];
 
-/// Stages with fewer unknowns than this gain nothing from threads.
-const SMALLEST_THREADED_STAGE: usize = 800;
+/// Stages with fewer unknowns than this gain little from threads, and on a busy machine lose much
+/// to the threaded LU's spinning barriers.
+const SMALLEST_THREADED_STAGE: usize = 2500;
 
 /// The symbolic analysis, factors and workspaces for one sparsity pattern.
 pub(crate) struct Factorization {

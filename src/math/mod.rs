@@ -25,7 +25,7 @@ mod tests;
 pub use functions::{
     atan2, hypot, norm, pow, smooth_abs, smooth_max, smooth_min, smooth_step, sqrt, tanh,
 };
-pub(crate) use integrate::{Integrated, Tolerance, integrate};
+pub(crate) use integrate::{Tolerance, integrate};
 pub use table::{MAX_TABLE_VALUES, Table1d, Table2d};
 
 /// The numbers that a model is evaluated with: `f64`, and dual numbers that carry derivatives.

@@ -58,6 +58,8 @@ pub(super) struct Reader<'a, 'b> {
     sizes: &'a [f64],
     /// The cost's scale for each unit of time.
     cost_rate: f64,
+    /// How closely a kink is located, as a share of the phase.
+    resolution: f64,
     row: Vec<f64>,
     basis: Vec<f64>,
     features: Features,
@@ -69,6 +71,7 @@ impl<'a, 'b> Reader<'a, 'b> {
         instant: &'a mut Instant<'b>,
         sizes: &'a [f64],
         cost: f64,
+        tolerance: f64,
     ) -> Self {
         let mut cells = Vec::with_capacity(phase.mesh.total_points());
         for k in 0..phase.table.intervals() {
@@ -86,6 +89,7 @@ impl<'a, 'b> Reader<'a, 'b> {
             cells,
             sizes,
             cost_rate,
+            resolution: (tolerance / 100.0).max(1e-14),
             row,
             basis: Vec::new(),
             features: Features::default(),
@@ -321,7 +325,7 @@ impl<'a, 'b> Reader<'a, 'b> {
         let (Some(mut early), Some(mut late)) = bracket else {
             return self.cells[after.points.start].start;
         };
-        while late - early > 1e-13 * self.phase.length().max(early.abs()) {
+        while late - early > (self.resolution * self.phase.length()).max(1e-14 * early.abs()) {
             let middle = (early + late) / 2.0;
             *(if self.is_active(signal, kind, middle) == leaving {
                 &mut early

@@ -103,7 +103,12 @@ impl Run<'_, '_> {
         let (multipliers, bounds) = workspace.nlp.unscale_multipliers(&outcome.iterate);
         let (inner, first_scales) = (&mut workspace.nlp.inner, self.first_scales());
         let mut solution = inner.extract(&multipliers, bounds, first_scales);
-        let assessments = assess(inner, &mut solution, first_scales);
+        let assessments = assess(
+            inner,
+            &mut solution,
+            first_scales,
+            self.refining_to.unwrap_or(self.settings.tolerance),
+        );
         let (status, reason) =
             diagnosis::collapse(&self.problem, &solution, status).unwrap_or((status, reason));
         let violations = if status == Status::Solved {
@@ -195,6 +200,7 @@ impl Run<'_, '_> {
         let (variables, multipliers) = restart(&self.problem, &layout, solution);
         let fits = workspace.nlp.inner.rebind(Arc::clone(&self.problem), layout, variables)
             && workspace.nlp.fill_bounds(&mut workspace.shape);
+        workspace.nlp.inner.keeps_hessian = workspace.convex;
         fits.then_some((workspace, Some(multipliers)))
     }
 
@@ -225,11 +231,13 @@ impl Run<'_, '_> {
         let list = options.list(beginning, self.iterations() + spent_here);
         let (mesh, cost_unit) = (self.history.len(), nlp.cost_unit());
         let (callback, clock, mut stop) = (&mut self.callback, &self.clock, None);
+        let first_exact = usize::from(nlp.inner.keeps_hessian);
         let mut observer = |step: &Step| {
             let iteration = Iteration::new(step, mesh, points, cost_unit);
             log::debug!("{iteration}");
-            *convex =
-                step.iteration > 0 && step.regularization == 0.0 && !options.approximates_hessian();
+            *convex = step.iteration > first_exact
+                && step.regularization == 0.0
+                && !options.approximates_hessian();
             if callback.as_mut().is_some_and(|callback| callback(&iteration).is_break()) {
                 stop = Some(Status::Cancelled);
             } else if clock.is_up() {
@@ -238,6 +246,7 @@ impl Run<'_, '_> {
             if stop.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
         let outcome = self.kept.ipopt.solve(shape, nlp, start, &list, &mut observer)?;
+        nlp.inner.keeps_hessian = false;
         Ok((outcome, stop))
     }
 

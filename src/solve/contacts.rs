@@ -135,6 +135,9 @@ impl Contacts {
     /// a·P_N′(τ)/h taken from the density, without changing any condition at its Gauss points. The
     /// NLP uses that freedom to spread the error of a junction along the whole arc, where it keeps
     /// the density from converging. So the costate's P_N term along ∂g/∂x is set to zero.
+    ///
+    /// If that would turn the density's sign anywhere on an arc, the term was no ripple but a part of
+    /// a point mass, and the arc is left as it is.
     pub fn calm(
         &self,
         phase: &mut PhaseSolution,
@@ -142,47 +145,59 @@ impl Contacts {
         parameters: &[Reading],
         state_sizes: &[f64],
     ) {
-        let (table, mut basis) = (&mut phase.table, Vec::new());
-        let columns = table.columns;
-        let mut smooth = vec![0.0; columns.states];
+        let columns = phase.table.columns;
         for &(signal, [from, to]) in &self.loads {
-            for k in 0..table.intervals() {
-                let ([start, end], rows, scheme) =
-                    (table.span(k), table.rows_of(k), table.scheme(k).clone());
-                if start < from || end > to {
-                    continue;
-                }
-                let Some(normal) = normal(
+            let mut calmed = phase.table.clone();
+            let within = |k: &usize| matches!(phase.table.span(*k), [start, end] if from <= start && end <= to);
+            let intervals: Vec<usize> = (0..calmed.intervals()).filter(within).collect();
+            for &k in &intervals {
+                let rows = calmed.rows_of(k);
+                if let Some(normal) = normal(
                     model,
                     parameters,
-                    table.row((rows.start + rows.end) / 2),
+                    calmed.row((rows.start + rows.end) / 2),
                     columns,
                     signal,
-                ) else {
-                    continue;
-                };
-                scheme.basis(Support::Gauss, 1.0, &mut basis);
-                table.combine((k, Support::Gauss), &basis, columns.costates(), &mut smooth);
-                let last = &table.row(rows.end - 1)[columns.costates()];
-                let along = |term: &dyn Fn(usize) -> f64| -> f64 {
-                    (0..columns.states).map(|s| term(s) * normal[s] * state_sizes[s].powi(2)).sum()
-                };
-                let ripple = along(&|s| last[s] - smooth[s]) / along(&|s| normal[s]);
-                let sign = if scheme.points().len() % 2 == 0 { 1.0 } else { -1.0 };
-                for (row, legendre) in [(rows.start, sign), (rows.end - 1, 1.0)] {
-                    let costates = table.row_mut(row)[columns.costates()].iter_mut();
-                    costates
-                        .zip(&normal)
-                        .for_each(|(costate, normal)| *costate -= ripple * legendre * normal);
-                }
-                for (row, &tau) in table.gauss_rows_of(k).zip(scheme.points()) {
-                    // P_N is the Lagrange polynomial of the interval's end.
-                    scheme.basis_derivative(Support::WithEnd, tau, &mut basis);
-                    table.row_mut(row)[columns.multiplier(signal)] +=
-                        2.0 * ripple * basis[basis.len() - 1] / (end - start);
+                ) {
+                    remove_ripple(&mut calmed, (k, signal), &normal, state_sizes);
                 }
             }
+            let rows = intervals.iter().flat_map(|&k| calmed.gauss_rows_of(k));
+            let densities = rows.map(|row| calmed.row(row)[columns.multiplier(signal)]);
+            if densities.clone().all(|density| density >= 0.0)
+                || densities.clone().all(|density| density <= 0.0)
+            {
+                phase.table = calmed;
+            }
         }
+    }
+}
+
+fn remove_ripple(
+    table: &mut Table,
+    (k, signal): (usize, usize),
+    normal: &[f64],
+    state_sizes: &[f64],
+) {
+    let ([start, end], rows, scheme) = (table.span(k), table.rows_of(k), table.scheme(k).clone());
+    let (columns, mut basis, mut smooth) = (table.columns, Vec::new(), vec![0.0; normal.len()]);
+    scheme.basis(Support::Gauss, 1.0, &mut basis);
+    table.combine((k, Support::Gauss), &basis, columns.costates(), &mut smooth);
+    let last = &table.row(rows.end - 1)[columns.costates()];
+    let along = |term: &dyn Fn(usize) -> f64| -> f64 {
+        (0..columns.states).map(|s| term(s) * normal[s] * state_sizes[s].powi(2)).sum()
+    };
+    let ripple = along(&|s| last[s] - smooth[s]) / along(&|s| normal[s]);
+    let sign = if scheme.points().len() % 2 == 0 { 1.0 } else { -1.0 };
+    for (row, legendre) in [(rows.start, sign), (rows.end - 1, 1.0)] {
+        let costates = table.row_mut(row)[columns.costates()].iter_mut();
+        costates.zip(normal).for_each(|(costate, normal)| *costate -= ripple * legendre * normal);
+    }
+    for (row, &tau) in table.gauss_rows_of(k).zip(scheme.points()) {
+        // P_N is the Lagrange polynomial of the interval's end.
+        scheme.basis_derivative(Support::WithEnd, tau, &mut basis);
+        table.row_mut(row)[columns.multiplier(signal)] +=
+            2.0 * ripple * basis[basis.len() - 1] / (end - start);
     }
 }
 

@@ -52,11 +52,12 @@ struct Errors {
     handed_on: f64,
 }
 
-/// Fills in a solution's arcs and estimates.
+/// Fills in a solution's estimates, and its arcs with junctions well within `tolerance`.
 pub(super) fn assess(
     transcription: &Transcription,
     solution: &mut Solution,
     first_scales: &Scales,
+    tolerance: f64,
 ) -> Vec<Assessment> {
     let scales = first_scales.revised(solution);
     let cost_size = solution.cost.abs().max(LEAST_COST * scales.cost);
@@ -71,7 +72,8 @@ pub(super) fn assess(
         let paths = paths.map(|(magnitude, scale)| magnitude.max(0.1 * scale));
         let signal_sizes: Vec<f64> =
             own.states.iter().chain(&own.controls).copied().chain(paths).collect();
-        let (arcs, features) = Reader::new(phase, &mut instant, &signal_sizes, scales.cost).read();
+        let (arcs, features) =
+            Reader::new(phase, &mut instant, &signal_sizes, scales.cost, tolerance).read();
         phase.arcs = arcs;
         let model = &transcription.problem.phases[index];
         if !features.contacts.loads.is_empty() {

@@ -102,7 +102,12 @@ impl<'a> Solver<'a> {
     }
 
     fn remember(&mut self, result: Result<Solution, Error>) -> Result<Solution, Error> {
-        result.inspect(|solution| self.last = Some(solution.clone()))
+        match &result {
+            Ok(solution) => self.last = Some(solution.clone()),
+            // Its derivatives are no longer those of the last solution.
+            Err(_) => self.kept.workspace = None,
+        }
+        result
     }
 
     fn run(

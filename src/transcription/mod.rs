@@ -59,6 +59,8 @@ pub(crate) struct Transcription {
     variables: Vec<f64>,
     /// Whether the values and the Jacobian are those of `variables`.
     current: [bool; 2],
+    /// Whether the last Hessian serves once more. A re-solve starts where that was evaluated.
+    pub keeps_hessian: bool,
     points: Vec<Store>,
     ends: Vec<Store>,
     /// Whether each phase's times are differentiated in.
@@ -112,6 +114,7 @@ impl Transcription {
             layout,
             variables,
             current,
+            keeps_hessian: false,
             points,
             ends,
             timed,
@@ -169,7 +172,10 @@ impl Transcription {
         if self.timed.contains(&true) {
             self.evaluate_jacobian()?;
         }
-        self.evaluate(Order::Hessian(cost_factor, multipliers))
+        if !std::mem::take(&mut self.keeps_hessian) {
+            self.evaluate(Order::Hessian(cost_factor, multipliers))?;
+        }
+        Ok(())
     }
 
     fn evaluate_once(&mut self, order: Order) -> Result<(), Located> {

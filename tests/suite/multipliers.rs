@@ -94,6 +94,8 @@ fn the_multiplier_of_a_state_bound_matches_its_density() {
         (problem.solve(&Settings::default().tolerance(1e-8)).unwrap(), 4.0_f64.acosh());
     assert_near(solution.initial_costate()[0], entry.sinh(), 1e-7);
     assert_near(solution.arcs("x").unwrap()[0].end, entry, 1e-3);
+    let analysis = costate::analysis::Analysis::new(&problem, &solution).unwrap();
+    assert!(analysis.verify().passed(), "{}", analysis.verify());
     for t in [1.0, 2.5, 3.0, 4.0, 4.5] {
         assert_near(
             solution.multiplier_at("x", t).unwrap(),

@@ -61,6 +61,8 @@ fn every_case_has_its_cost_costates_and_hamiltonian() {
         let solution =
             case.problem.solve(&settings).unwrap_or_else(|error| panic!("{name}: {error}"));
         assert!(case.cost_error(&solution) <= case.cost_tolerance, "{name}: {solution}");
+        let checks = costate::analysis::Analysis::new(&case.problem, &solution).unwrap().verify();
+        assert!(checks.passed(), "{name}: {checks}");
         let costate = solution.initial_costate();
         assert!(
             case.costate.is_empty() || distance(costate, case.costate) <= case.costate_tolerance,
