@@ -10,6 +10,7 @@ use std::ops::Range;
 use super::local::{Local, spectral_radius};
 use super::{Analysis, worse};
 use crate::math::{Tolerance, integrate};
+use crate::solution::{ArcKind, Columns, PhaseSolution};
 
 /// A window is at most this many time constants long.
 const TIME_CONSTANTS: f64 = 2.0;
@@ -47,7 +48,7 @@ pub(super) fn errors(analysis: &Analysis) -> [f64; 2] {
                 }
                 handed_on[i] += at_ends;
             }
-            if interval > 0 {
+            if interval > 0 && !may_jump(solved, table.span(interval)[0]) {
                 let first = table.rows_of(interval).start;
                 let [before, after] =
                     [first - 1, first].map(|row| &table.row(row)[table.columns.costates()]);
@@ -56,6 +57,15 @@ pub(super) fn errors(analysis: &Analysis) -> [f64; 2] {
         }
     }
     [0, 1].map(|i| largest[i] + handed_on[i])
+}
+
+/// Whether a state or a path constraint is on its limit, where the costates need not be continuous.
+fn may_jump(solved: &PhaseSolution, time: f64) -> bool {
+    let Columns { states, controls, .. } = solved.table.columns;
+    let mut arcs = solved.arcs[..states].iter().chain(&solved.arcs[states + controls..]).flatten();
+    arcs.any(|arc| {
+        matches!(arc.kind, ArcKind::Lower | ArcKind::Upper) && (arc.start..=arc.end).contains(&time)
+    })
 }
 
 fn distance(a: &[f64], b: &[f64], sizes: &[f64]) -> f64 {

@@ -207,7 +207,8 @@ fn every_multiplier_is_minus_the_slope_of_the_cost_in_its_limit() {
                 legs(sense, limits).solve_from(&solution, &settings).unwrap().cost()
             };
             let step = 1e-4;
-            let slope = (cost(step) - cost(-step)) / (2.0 * step);
+            let slope = (8.0 * (cost(step) - cost(-step)) - cost(2.0 * step) + cost(-2.0 * step))
+                / (12.0 * step);
             let predicted = match name {
                 "x" => solution.initial_costate()[0],
                 "w" | "speed" => -over_time(name),

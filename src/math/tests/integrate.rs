@@ -1,5 +1,5 @@
 use super::assert_near;
-use crate::math::{Integrated, Tolerance, integrate};
+use crate::math::integrate::{Integrated, Tolerance, integrate};
 
 fn spaced(start: f64, end: f64, steps: usize) -> Vec<f64> {
     (0..=steps).map(|k| start + (end - start) * (k as f64 / steps as f64)).collect()
