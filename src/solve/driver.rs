@@ -10,8 +10,12 @@ use crate::mesh::Mesh;
 use crate::solution::{Solution, Status};
 use crate::transcription::{StateGuess, check_match};
 
-/// A mesh with more points than this in a phase is first solved on coarser ones.
+/// A mesh with more points than this, and than `SMALL` in each phase, is first solved on coarser ones.
 const LARGE: usize = 150;
+const SMALL: usize = 48;
+/// Refinement starts with at least this many points in a phase. Fewer can hide that a stationary
+/// point is a saddle, which no residual shows.
+const FEWEST: usize = 12;
 /// The coarse meshes have at most this share of its points.
 const COARSE_SHARE: usize = 8;
 /// From this error, one Newton step on the fine mesh reaches rounding.
@@ -35,9 +39,13 @@ impl Run<'_, '_> {
             None => {
                 capacity::check_settings(&self.problem, self.settings)?;
                 let phases = self.problem.phases.iter();
-                phases
-                    .map(|phase| Mesh::from_settings(self.settings, phase.sizes.controls))
-                    .collect()
+                let meshes =
+                    phases.map(|phase| Mesh::from_settings(self.settings, phase.sizes.controls));
+                let enough = |mesh: Mesh| match FEWEST.div_ceil(mesh.total_points()) {
+                    parts @ 2.. if self.settings.refine => mesh.divided(parts),
+                    _ => mesh,
+                };
+                meshes.map(enough).collect()
             }
         };
         let coarse = if earlier.is_none() { self.coarse_start(&meshes)? } else { None };
@@ -137,7 +145,7 @@ impl Run<'_, '_> {
     /// A cheap solution to start a large mesh from, or a final failure on the way to one.
     fn coarse_start(&mut self, meshes: &[Mesh]) -> Result<Option<Attempt>, InputError> {
         let points: usize = meshes.iter().map(Mesh::total_points).sum();
-        if !self.settings.coarse_start || points <= LARGE * meshes.len() {
+        if !self.settings.coarse_start || points <= LARGE.max(SMALL * meshes.len()) {
             return Ok(None);
         }
         let intervals: usize = meshes.iter().map(Mesh::intervals).sum();

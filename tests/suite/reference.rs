@@ -123,7 +123,11 @@ fn an_unbounded_problem_and_its_saddle_are_errors() {
     let mut on_saddle = conjugate::above();
     on_saddle.set_guess("x", 0.0).unwrap();
     on_saddle.set_guess("u", 0.0).unwrap();
-    for settings in [Settings::default(), Settings::default().intervals(100).refine(false)] {
+    for settings in [
+        Settings::default(),
+        Settings::default().intervals(1).points(1),
+        Settings::default().intervals(100).refine(false),
+    ] {
         let (iterate, message) = failure(on_saddle.solve(&settings), Status::Saddle);
         assert_mentions(message, &["saddle"]);
         assert_near(iterate.cost(), 0.0, 1e-12);
