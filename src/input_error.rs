@@ -1,6 +1,6 @@
 //! The error for input that cannot be used: it names the item, the value and the remedy.
 
-use std::fmt::Display;
+use std::fmt::{self, Debug, Display, Formatter};
 
 /// What is wrong with an input.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -35,13 +35,20 @@ pub enum InputErrorKind {
 }
 
 /// Input that cannot be used. It prints as "item: what was found; remedy".
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{item}: {found}; {remedy}")]
 pub struct InputError {
     kind: InputErrorKind,
     item: String,
     found: String,
     remedy: String,
+}
+
+/// As `Display`, since this is what `?` in `main` prints.
+impl Debug for InputError {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}: {self}", self.kind)
+    }
 }
 
 impl InputError {

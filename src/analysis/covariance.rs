@@ -47,7 +47,7 @@ impl Covariance {
     }
 
     /// The variance of the final time.
-    pub fn final_time(&self) -> f64 {
+    pub fn final_time_variance(&self) -> f64 {
         self.spread(self.responses.iter().map(|own| own.final_time).collect())[0]
     }
 
@@ -69,7 +69,7 @@ impl fmt::Debug for Covariance {
 impl fmt::Display for Covariance {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "linear covariance {}\n{:<16} {:>10}", self.steering, "final", "deviation")?;
-        write!(f, "\n{:<16} {:>10.3e}", "t", self.final_time().sqrt())?;
+        write!(f, "\n{:<16} {:>10.3e}", "t", self.final_time_variance().sqrt())?;
         let variances = self.final_state().diagonal();
         let mut rows = self.names.iter().zip(&variances);
         rows.try_for_each(|(name, variance)| write!(f, "\n{name:<16} {:>10.3e}", variance.sqrt()))

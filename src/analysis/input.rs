@@ -80,7 +80,7 @@ impl Input {
         let checked = problem.check()?;
         let fixed = |bounds: Bounds| {
             let found = || format!("it is not fixed, but has the range {bounds}");
-            let remedy = "fix it in the problem, or ask for one of its limits";
+            let remedy = "fix it in the problem; the limits of a variable or a constraint are inputs of their own";
             bounds.fixed_value().map(&to).ok_or_else(|| refusal(self, found(), remedy))
         };
         let (first, last) = (&checked.phases[0], &checked.phases[checked.phases.len() - 1]);

@@ -117,7 +117,7 @@ impl Scheme {
     ///
     /// # Panics
     /// If `i` is not below N.
-    pub fn differentiation_row(&self, i: usize) -> &[f64] {
+    pub(crate) fn differentiation_row(&self, i: usize) -> &[f64] {
         let width = self.weights.len() + 1;
         &self.differentiation.get_or_init(|| self.build_differentiation())[i * width..][..width]
     }

@@ -47,7 +47,7 @@ impl Problem {
         Ok(())
     }
 
-    /// Changes the times of a phase. The only phase of [`Problem::new`] is named `main`.
+    /// Changes the times of a phase, and drops their guess. The only phase of [`Problem::new`] is named `main`.
     pub fn set_time(
         &mut self,
         phase: &str,

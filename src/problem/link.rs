@@ -36,11 +36,14 @@ pub struct Link {
     /// `None` for continuity.
     pub(super) function: Option<Arc<dyn Function>>,
     pub(super) constraints: Vec<Item>,
+    /// Whether it gives way to another link of its name.
+    pub(super) automatic: bool,
     pub(super) jumps: Vec<(String, f64)>,
 }
 
 impl Link {
-    /// The phase `to` starts when and where the phase `from` ends. States are matched by name.
+    /// The phase `to` starts when and where the phase `from` ends. Both must have the same states,
+    /// which are matched by name; otherwise use [`Link::new`].
     ///
     /// Each condition reads (value before) + jump − (value after) = 0, and is named after its
     /// state, or `t`. So the multiplier of a state's condition is the costate at the join.
@@ -56,7 +59,14 @@ impl Link {
 
     fn between(from: PhaseEnd, to: PhaseEnd, function: Option<Arc<dyn Function>>) -> Self {
         let name = format!("{}->{}", from.phase, to.phase);
-        Self { name, ends: [from, to], function, constraints: Vec::new(), jumps: Vec::new() }
+        Self {
+            name,
+            ends: [from, to],
+            function,
+            constraints: Vec::new(),
+            automatic: false,
+            jumps: Vec::new(),
+        }
     }
 
     /// Renames the link, as two links between the same phases need.

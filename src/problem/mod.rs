@@ -17,6 +17,8 @@ mod quadratic;
 mod sparsity;
 mod variables;
 
+use std::collections::HashSet;
+
 pub use bounds::Bounds;
 pub use guess::Guess;
 pub use link::{Link, PhaseEnd};
@@ -71,17 +73,25 @@ impl Problem {
         Self { phases, links: Vec::new(), parameters: Vec::new(), maximize: false }
     }
 
-    /// Joins each phase to the next by [`Link::continuity`].
+    /// Joins each phase to the next by [`Link::continuity`], except where a [`link`](Self::link) of
+    /// that name joins them.
     #[must_use]
     pub fn continuous(mut self) -> Self {
-        let pairs = self.phases.windows(2);
-        self.links.extend(pairs.map(|pair| Link::continuity(&pair[0].name, &pair[1].name)));
+        let taken: HashSet<String> = self.links.iter().map(|link| link.name.clone()).collect();
+        let links =
+            self.phases.windows(2).map(|pair| Link::continuity(&pair[0].name, &pair[1].name));
+        self.links.extend(
+            links
+                .filter(|link| !taken.contains(&link.name))
+                .map(|link| Link { automatic: true, ..link }),
+        );
         self
     }
 
     /// Adds a link.
     #[must_use]
     pub fn link(mut self, link: Link) -> Self {
+        self.links.retain(|old| !(old.automatic && old.name == link.name));
         self.links.push(link);
         self
     }

@@ -43,7 +43,6 @@ pub(crate) struct Minimizer<'a> {
     jacobian: Vec<f64>,
     entries: Vec<f64>,
     saved: Vec<f64>,
-    ignores_paths: bool,
     program: Program,
 }
 
@@ -72,7 +71,6 @@ impl<'a> Minimizer<'a> {
             flat: vec![false; sizes.controls],
             jacobian: vec![0.0; sizes.outputs() * sizes.controls],
             saved: Vec::new(),
-            ignores_paths: false,
             program: Program::new(sizes.controls, sizes.paths),
         }
     }
@@ -94,11 +92,15 @@ impl<'a> Minimizer<'a> {
         self.phase.point_map.values(&self.input, &mut self.values)
     }
 
-    /// H from the last evaluation. It leaves out the path constraints, whose terms vanish.
-    pub fn hamiltonian(&self) -> f64 {
+    /// The terms of H from the last evaluation. Those of the path constraints vanish, and are left out.
+    pub fn terms(&self) -> impl Iterator<Item = f64> + '_ {
         let paths = self.phase.sizes.path_outputs();
         let terms = self.values.iter().zip(&self.weights).enumerate();
-        terms.filter(|(output, _)| !paths.contains(output)).map(|(_, (v, w))| v * w).sum()
+        terms.filter(move |(output, _)| !paths.contains(output)).map(|(_, (v, w))| v * w)
+    }
+
+    pub fn hamiltonian(&self) -> f64 {
+        self.terms().sum()
     }
 
     /// ∂(H + μᵀg)/∂u of one control, from the last step.
@@ -170,15 +172,6 @@ impl<'a> Minimizer<'a> {
         false
     }
 
-    /// Minimises H as if there were no path constraints.
-    pub fn minimize_without_paths(&mut self) -> bool {
-        self.weights[self.phase.sizes.path_outputs()].fill(0.0);
-        self.ignores_paths = true;
-        let found = self.minimize();
-        self.ignores_paths = false;
-        found
-    }
-
     /// Refreshes the slopes at `input`.
     pub fn differentiate(&mut self) -> Result<(), Fault> {
         let (jacobian, scales) = (&mut self.jacobian, &self.control_scales);
@@ -244,11 +237,7 @@ impl<'a> Minimizer<'a> {
             let weight = self.sense * self.weights[output];
             let (bounds, value) = (self.phase.paths[path].bounds, self.values[output]);
             let row = &mut self.program.rows[path];
-            row.norm = if self.ignores_paths {
-                0.0
-            } else {
-                gradient.iter().map(|g| g * g).sum::<f64>().sqrt()
-            };
+            row.norm = gradient.iter().map(|g| g * g).sum::<f64>().sqrt();
             if row.norm > 0.0 {
                 for (j, derivative) in gradient.iter().enumerate() {
                     row.gradient[j] = derivative / row.norm;

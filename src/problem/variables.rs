@@ -76,7 +76,7 @@ impl State {
         self
     }
 
-    /// The first guess. Without one, it is a line between fixed ends, or else the dynamics are
+    /// The first guess. Without one, it is a line to its end if that is fixed, or else the dynamics are
     /// integrated.
     #[must_use]
     pub fn guess(mut self, guess: impl Into<Guess>) -> Self {

@@ -22,7 +22,7 @@ use crate::{InputError, InputErrorKind};
 
 /// The answer to a problem, or the last iterate of a solve that failed.
 ///
-/// Everything is in the user's units. With H = L + λᵀf, the costates obey λ′ = −∂H/∂x and
+/// Everything is in the user's units. With H = L + λᵀf + νᵀq, the costates obey λ′ = −∂H/∂x and
 /// λ(t₀) = ∂J/∂x₀, and each multiplier is minus the derivative of J in its limit, where J is the
 /// optimal cost as written, minimised or maximised.
 ///

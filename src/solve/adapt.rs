@@ -145,7 +145,7 @@ impl Run<'_, '_> {
                     phase.mesh.released()
                 })
             } else if track.refuted < MOST_REFUTED && current.error() < LEGIBLE {
-                switches::propose(phase, &assessment.features)
+                switches::propose(phase, &assessment.features.linear)
             } else {
                 switches::of_mesh(&phase.mesh)
             };

@@ -9,7 +9,8 @@
 
 use std::ops::Range;
 
-use super::contacts::{Contacts, Touch};
+use super::contacts::{Contacts, Touch, overlaps};
+use super::rivals::JUMP;
 use super::switches;
 use crate::mesh::Regime;
 use crate::problem::Bounds;
@@ -44,8 +45,9 @@ pub(super) struct Cell {
 pub(super) struct Features {
     /// The controls that enter H linearly.
     pub linear: Vec<usize>,
-    /// The times at which such a control jumps on or off a path constraint.
-    pub jumps: Vec<f64>,
+    /// The two points on either side of each jump of a control on or off a path constraint. A free
+    /// mesh point would settle beside such a jump, so the intervals round it shrink instead.
+    pub jumps: Vec<[f64; 2]>,
     pub kinks: Vec<f64>,
     pub contacts: Contacts,
 }
@@ -101,10 +103,7 @@ impl<'a, 'b> Reader<'a, 'b> {
         let arcs = (0..self.phase.signals.len()).map(|signal| self.arcs_of(signal)).collect();
         // The controls that jump also leave their own bounds there.
         let (table, jumps) = (&self.phase.table, &self.features.jumps);
-        self.features.kinks.retain(|kink| {
-            let [start, end] = table.span(table.locate(*kink).0);
-            jumps.iter().all(|jump| (jump - kink).abs() > (end - start) / 2.0)
-        });
+        self.features.kinks.retain(|kink| !overlaps(jumps, table.span(table.locate(*kink).0)));
         self.features.kinks.sort_by(f64::total_cmp);
 
         (arcs, self.features)
@@ -117,7 +116,7 @@ impl<'a, 'b> Reader<'a, 'b> {
         if bounds.is_fixed() {
             return self.spans([(ArcKind::Fixed, 0.0)]);
         }
-        if let Some(control) = control.filter(|&control| self.is_linear(control, true)) {
+        if let Some(control) = control.filter(|&control| self.is_linear(control)) {
             self.features.linear.push(control);
             return self.linear_arcs(control);
         }
@@ -202,21 +201,16 @@ impl<'a, 'b> Reader<'a, 'b> {
         self.instant.load(&self.row);
     }
 
-    /// Whether H, with or without the path constraints, leaves a control undetermined wherever
-    /// the control has any effect.
-    fn is_linear(&mut self, control: usize, within_paths: bool) -> bool {
+    /// Whether H leaves a control undetermined, wherever the control has any effect.
+    fn is_linear(&mut self, control: usize) -> bool {
         const SAMPLES: usize = 7;
         let mut effective = false;
         for sample in 0..SAMPLES {
             self.load(self.at((2 * sample + 1) * self.cells.len() / (2 * SAMPLES), Columns::TIME));
             let minimizer = &mut self.instant.minimizer;
             minimizer.bounds[control] = Bounds::FREE;
-            let found = if within_paths {
-                minimizer.minimize()
-            } else {
-                minimizer.minimize_without_paths()
-            };
-            if !(found && minimizer.flat[control]) {
+
+            if !(minimizer.minimize() && minimizer.flat[control]) {
                 return false;
             }
             effective |= minimizer.influence(control) > 0.0;
@@ -258,13 +252,8 @@ impl<'a, 'b> Reader<'a, 'b> {
     /// The time of a jump of a linear control near a point: where it gives the same integral.
     fn jump(&mut self, point: usize) -> Option<f64> {
         const REACH: usize = 2;
-        /// The least jump, as a share of the control's size.
-        const LEAST: f64 = 0.1;
         let window = point.saturating_sub(REACH)..(point + REACH).min(self.cells.len());
-        let (start, end) = (self.cells[window.start].start, self.cells[window.end - 1].end);
-        if let Some(&known) = self.features.jumps.iter().find(|jump| (start..end).contains(jump)) {
-            return Some(known);
-        }
+        let end = self.cells[window.end - 1].end;
         let columns = self.phase.table.columns;
         let change = |signal| {
             self.at(window.end - 1, columns.value(signal))
@@ -273,7 +262,7 @@ impl<'a, 'b> Reader<'a, 'b> {
         let controls = (columns.states..columns.states + columns.controls)
             .map(|s| (s, change(s).abs() / self.sizes[s]));
         let (signal, _) =
-            controls.filter(|(_, size)| *size > LEAST).max_by(|a, b| a.1.total_cmp(&b.1))?;
+            controls.filter(|(_, size)| *size > JUMP).max_by(|a, b| a.1.total_cmp(&b.1))?;
         let done = |p: usize| {
             (self.at(p, columns.value(signal)) - self.at(window.start, columns.value(signal)))
                 / change(signal)
@@ -282,10 +271,41 @@ impl<'a, 'b> Reader<'a, 'b> {
             .clone()
             .map(|p| done(p).clamp(0.0, 1.0) * (self.cells[p].end - self.cells[p].start))
             .sum();
-        self.is_linear(signal - columns.states, false).then(|| {
-            self.features.jumps.push(end - after);
+        self.is_straight(end - after, [window.start, window.end - 1]).then(|| {
+            let next = window
+                .clone()
+                .find(|&p| self.at(p, Columns::TIME) > end - after)
+                .unwrap_or(window.end - 1);
+            self.features
+                .jumps
+                .push([next.saturating_sub(1), next].map(|p| self.at(p, Columns::TIME)));
             end - after
         })
+    }
+
+    /// Whether H, at `time`, is linear along the way between the controls of two points. A control
+    /// that only turns fast has a curved H between its values.
+    fn is_straight(&mut self, time: f64, points: [usize; 2]) -> bool {
+        /// The most curvature, as a share of the change of H's terms.
+        const BENT: f64 = 3e-3;
+        self.load(time);
+        let table = &self.phase.table;
+        let [from, to] =
+            points.map(|point| &table.row(self.cells[point].row)[table.columns.control_values()]);
+        let minimizer = &mut self.instant.minimizer;
+        let terms = [0.0, 0.5, 1.0].map(|share| {
+            let between = from.iter().zip(to).map(|(from, to)| from + share * (to - from));
+            minimizer
+                .controls()
+                .iter_mut()
+                .zip(between)
+                .for_each(|(control, value)| *control = value);
+            minimizer.evaluate().ok().map(|()| minimizer.terms().collect::<Vec<f64>>())
+        });
+        let [Some(first), Some(middle), Some(last)] = terms else { return false };
+        let bend: f64 = (0..first.len()).map(|k| first[k] + last[k] - 2.0 * middle[k]).sum();
+        bend.abs()
+            <= BENT * first.iter().zip(&last).map(|(first, last)| (last - first).abs()).sum::<f64>()
     }
 
     /// Whether the minimiser of H is on a signal's limit at any time.

@@ -25,7 +25,7 @@ pub(super) fn explain(
         }
         Ending::IterationLimit => (
             Status::IterationLimit,
-            "the iteration limit was reached; raise IPOPT's `max_iter`, or give a better guess".into(),
+            "the iteration limit was reached; give a better guess, check that the model is smooth, or raise IPOPT's `max_iter`".into(),
         ),
         Ending::Infeasible => (
             Status::Infeasible,
@@ -38,7 +38,7 @@ pub(super) fn explain(
         Ending::Diverged => (
             Status::Diverged,
             "the iterates diverged, so the cost seems to be unbounded and to have no optimum; \
-             bound the controls or the states, or check the sign of the cost"
+             bound the controls or the states, and check the sign of the cost and that any phases are linked"
                 .into(),
         ),
         Ending::NotFinite => (Status::NotFinite, "the model is not finite at an iterate".into()),

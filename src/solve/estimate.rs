@@ -16,7 +16,7 @@ use std::collections::HashMap;
 
 use super::arcs::{Features, Reader};
 use super::contacts::overlaps;
-use super::rivals::Rivals;
+use super::rivals::{JUMP, Rivals};
 use crate::gauss::{Scheme, Support};
 use crate::problem::{CheckedPhase, Differentiator};
 use crate::solution::{Columns, Estimate, PhaseSolution, Solution};
@@ -31,6 +31,8 @@ const LEAST_COST: f64 = 1e-2;
 const RIVAL_NOISE: f64 = 1e-7;
 /// Near a state constraint, each gap between Gauss points is searched at this many places.
 const SEARCHES: usize = 8;
+/// An interval shorter than this share of the phase can hold a jump without being refined for it.
+const SHORT: f64 = 1e-3;
 /// Test points are tabulated up to this degree.
 const TABULATED: usize = 64;
 
@@ -177,6 +179,8 @@ struct Tester<'a> {
     residuals: Vec<f64>,
     sums: Vec<f64>,
     peaks: Vec<f64>,
+    /// Whether a control jumps within this short interval, so that its polynomial overshoots.
+    overshoots: bool,
     violation: f64,
     hamiltonian: f64,
 }
@@ -204,6 +208,7 @@ impl<'a> Tester<'a> {
             residuals: zeros.clone(),
             sums: zeros.clone(),
             peaks: zeros,
+            overshoots: false,
             violation: 0.0,
             hamiltonian: 0.0,
         }
@@ -241,6 +246,13 @@ impl<'a> Tester<'a> {
 
     fn begin(&mut self, interval: usize) {
         self.instant.restrict(self.phase.mesh.regimes(interval));
+        let (table, states) = (&self.phase.table, self.phase.table.columns.states);
+        let varies = |(column, size): (usize, &f64)| {
+            let values = table.rows_of(interval).map(|row| table.row(row)[column]);
+            values.clone().fold(f64::MIN, f64::max) - values.fold(f64::MAX, f64::min) > JUMP * size
+        };
+        self.overshoots = self.phase.mesh.share(interval) < SHORT
+            && table.columns.control_values().zip(&self.signal_sizes[states..]).any(varies);
         self.sums.fill(0.0);
         self.peaks.fill(0.0);
         (self.violation, self.hamiltonian) = (0.0, 0.0);
@@ -294,9 +306,12 @@ impl<'a> Tester<'a> {
         minimizer.clamp();
         if columns.paths > 0 && minimizer.evaluate().is_ok() {
             let values = &minimizer.values[self.model.sizes.path_outputs()];
-            (columns.states + columns.controls..)
-                .zip(values)
-                .for_each(|(signal, &value)| check(signal, value));
+            let judged = values
+                .iter()
+                .enumerate()
+                .filter(|(path, _)| !(self.overshoots && minimizer.is_mixed(*path)));
+            judged
+                .for_each(|(path, &value)| check(columns.states + columns.controls + path, value));
         }
     }
 

@@ -175,9 +175,10 @@ impl Refiner<'_> {
         vec![piece.part(piece.from, middle, points), piece.part(middle, piece.to, points)]
     }
 
-    /// Cuts a short piece round the contacts in a piece, if it has any.
+    /// Cuts a short piece round the contacts and jumps in a piece, if it has any.
     fn isolate_contacts(&self, piece: Piece) -> Option<Vec<Piece>> {
-        let contacts = self.assessment.features.contacts.junctions.iter();
+        let features = &self.assessment.features;
+        let contacts = features.contacts.junctions.iter().chain(&features.jumps);
         let inside = contacts.filter(|&&contact| overlaps(&[contact], self.times(piece.span())));
         let [from, to] = inside
             .copied()

@@ -10,7 +10,7 @@ use crate::solution::PhaseSolution;
 use crate::transcription::Instant;
 
 /// A change of this share of a control's size, from one point to the next, is a jump.
-const JUMP: f64 = 0.1;
+pub(super) const JUMP: f64 = 0.1;
 
 /// Better controls for some rows of a phase's table.
 #[derive(Default)]

@@ -15,7 +15,7 @@ use crate::solution::{Solution, Status};
 impl Problem {
     /// Solves the problem from its guesses.
     ///
-    /// `Ok` means that IPOPT converged to a point that is not a saddle and, unless `mesh.refine`
+    /// `Ok` means that IPOPT converged to a point that the mesh does not show to be a saddle and, unless `mesh.refine`
     /// is off, that the error estimate is within the tolerance. A panic in a model reaches the caller.
     pub fn solve(&self, settings: &Settings) -> Result<Solution, Error> {
         Solver::new(settings)?.run(self, None, false)

@@ -4,7 +4,7 @@
 //! bounds. Those are read here, and the next mesh holds each control to its arcs while the NLP
 //! solves for the times between them.
 
-use super::arcs::{Cell, Features, Run};
+use super::arcs::{Cell, Run};
 use crate::mesh::{Mesh, Regime};
 use crate::problem::Bounds;
 use crate::solution::{ArcKind, PhaseSolution};
@@ -94,23 +94,21 @@ pub(super) fn of_mesh(mesh: &Mesh) -> Structure {
         .collect()
 }
 
-/// Segments that hold the linear controls to the arcs that they show. A jump on or off a path
-/// constraint ends a segment too, but holds nothing: the cost has a sharp minimum where it falls.
-pub(super) fn propose(phase: &PhaseSolution, features: &Features) -> Structure {
+/// Segments that hold the linear controls to the arcs that they show.
+pub(super) fn propose(phase: &PhaseSolution, linear: &[usize]) -> Structure {
     /// Switches closer than this share of the spacing of the points are taken as one.
     const APART: f64 = 0.02;
     let columns = phase.table.columns;
     let mut regimes = vec![Regime::Free; columns.controls];
-    let mut switches: Vec<_> = features.jumps.iter().map(|&time| (time, None)).collect();
-    for &control in &features.linear {
+    let mut switches = Vec::new();
+    for &control in linear {
         let arcs = &phase.arcs[columns.states + control];
         regimes[control] = regime_of(arcs[0].kind);
-        switches
-            .extend(arcs[1..].iter().map(|arc| (arc.start, Some((control, regime_of(arc.kind))))));
+        switches.extend(arcs[1..].iter().map(|arc| (arc.start, control, regime_of(arc.kind))));
     }
     switches.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut structure = vec![(0.0, regimes)];
-    for (time, change) in switches {
+    for (time, control, regime) in switches {
         let interval = phase.table.locate(time).0;
         let apart = APART * phase.mesh.share(interval) / phase.mesh.points[interval] as f64;
         let (fraction, last) =
@@ -121,13 +119,11 @@ pub(super) fn propose(phase: &PhaseSolution, features: &Features) -> Structure {
         if fraction - structure[last].0 > apart {
             structure.push((fraction, structure[last].1.clone()));
         }
-        if let (Some((control, regime)), Some((_, regimes))) = (change, structure.last_mut()) {
+        if let Some((_, regimes)) = structure.last_mut() {
             regimes[control] = regime;
         }
     }
-    if features.jumps.is_empty() {
-        structure.dedup_by(|later, earlier| later.1 == earlier.1);
-    }
+    structure.dedup_by(|later, earlier| later.1 == earlier.1);
     structure
 }
 

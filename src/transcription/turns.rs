@@ -7,6 +7,7 @@
 use std::f64::consts::TAU;
 
 use super::Transcription;
+use super::guess::stated;
 use super::samples::along;
 
 const PERIODS: [f64; 2] = [TAU, 360.0];
@@ -22,7 +23,13 @@ impl Transcription {
                 let steps = slots.clone().zip(slots.clone().skip(1));
                 let steps = steps.map(|(from, to)| self.variables[to] - self.variables[from]);
                 let widest = steps.clone().fold(0.0, |most, step| step.abs().max(most));
-                let mut periods = PERIODS.into_iter().filter(|period| widest > period / 2.0);
+                let (middle, [start, end]) =
+                    (laid.points() / 2, self.problem.phases[index].time_guess);
+                let guess = stated(item).at((start + end) / 2.0, 0.5);
+                let astray =
+                    slots.clone().nth(middle).map_or(0.0, |slot| self.variables[slot] - guess);
+                let mut periods =
+                    PERIODS.into_iter().filter(|period| widest.max(astray.abs()) > period / 2.0);
                 let Some(period) = periods.find(|&period| self.is_periodic(index, control, period))
                 else {
                     continue;
@@ -30,10 +37,8 @@ impl Transcription {
 
                 let mut turns = vec![0.0];
                 steps.for_each(|step| turns.push(turns[turns.len() - 1] + (step / period).round()));
-                // Most points stay on the turn that they are on.
-                let mut sorted = turns.clone();
-                sorted.sort_by(f64::total_cmp);
-                let usual = sorted[sorted.len() / 2];
+                // The middle of the phase goes on the turn nearest the guess.
+                let usual = turns[middle] - (astray / period).round();
                 for (slot, turns) in slots.zip(turns) {
                     let unwound = self.variables[slot] - (turns - usual) * period;
                     if item.bounds.violation(unwound) == 0.0 {

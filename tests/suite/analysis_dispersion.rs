@@ -102,8 +102,8 @@ fn the_linear_covariance_agrees_with_the_monte_carlo() {
             }
             near(
                 batch.deviation().unwrap().time.powi(2),
-                linear.final_time(),
-                linear.final_time().powi(2),
+                linear.final_time_variance(),
+                linear.final_time_variance().powi(2),
             );
         }
     }

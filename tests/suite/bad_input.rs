@@ -84,13 +84,27 @@ fn links_that_cannot_be_right_are_refused() {
         UnknownName,
         &["state `m`"],
     );
-    assert_refused(plain().continuous().continuous(), RepeatedName, &["up->down"]);
+    assert_refused(
+        plain().link(Link::continuity("up", "down")).link(Link::continuity("up", "down")),
+        RepeatedName,
+        &["up->down"],
+    );
     assert_refused(
         two(phase("down", 1.0).states([x(), State::new("y")])).continuous(),
         WrongCount,
         &["`up` has 1", "`down` has 2"],
     );
     assert_refused(two(phase("down", 1.5).state(x())).continuous(), Inconsistent, &["`t`", "1.5"]);
+    let jumped = plain()
+        .continuous()
+        .link(Link::continuity("up", "down").jump("x", 2.0))
+        .solve(&Settings::default())
+        .unwrap();
+    assert_near(
+        jumped.phases()[1].initial_state()[0] - jumped.phases()[0].final_state()[0],
+        2.0,
+        1e-9,
+    );
     assert_refused(two(phase("up", 1.0).state(x())), RepeatedName, &["phase `up`"]);
 }
 

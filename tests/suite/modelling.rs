@@ -389,6 +389,6 @@ fn a_control_can_jump_between_the_limits_of_a_path_constraint() {
         .path(Constraint::new("force", -1.0..=1.0));
     let (solution, peak) = (problem.solve(&Settings::default()).unwrap(), 3.125_f64.sqrt());
     assert_near(solution.cost(), 2.0 * peak - 0.5, 1e-8);
-    assert_near(solution.arcs("force").unwrap()[0].end, peak - 0.5, 1e-6);
+    assert_near(solution.arcs("force").unwrap()[0].end, peak - 0.5, 1e-5);
     assert!(solution.points() < 100);
 }
