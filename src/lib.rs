@@ -55,6 +55,8 @@ mod allocations;
 pub mod analysis;
 pub mod gauss;
 mod input_error;
+// The system back end has its own linear solver, and needs this only for inertia and sensitivities.
+#[cfg_attr(feature = "system-ipopt", allow(dead_code))]
 mod kkt;
 pub mod math;
 mod mesh;

@@ -42,6 +42,9 @@ pub(crate) struct Segment {
     pub intervals: Range<usize>,
     /// One for each control.
     pub regimes: Vec<Regime>,
+    /// One for each path constraint, or none if all are free. Only a planned mesh has them: a
+    /// solution's multipliers show the same.
+    pub paths: Vec<Regime>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -56,7 +59,11 @@ pub(crate) struct Mesh {
 impl Mesh {
     /// One segment, in which all `controls` are free.
     pub fn new(edges: Vec<f64>, points: Vec<usize>, controls: usize) -> Self {
-        let whole = Segment { intervals: 0..points.len(), regimes: vec![Regime::Free; controls] };
+        let whole = Segment {
+            intervals: 0..points.len(),
+            regimes: vec![Regime::Free; controls],
+            paths: Vec::new(),
+        };
         Self { edges, points, segments: vec![whole] }
     }
 

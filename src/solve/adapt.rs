@@ -139,15 +139,15 @@ impl Run<'_, '_> {
                 let confirmed = track.stuck < MOST_STUCK
                     && switches::confirmed(phase, &track.planned, self.problem.sense, noise);
                 track.refuted += usize::from(!confirmed);
-                switches::of_mesh(&if confirmed {
-                    phase.mesh.clone()
+                if confirmed {
+                    switches::kept(phase, &track.planned)
                 } else {
-                    phase.mesh.released()
-                })
+                    switches::none(phase)
+                }
             } else if track.refuted < MOST_REFUTED && current.error() < LEGIBLE {
                 switches::propose(phase, &assessment.features.linear)
             } else {
-                switches::of_mesh(&phase.mesh)
+                switches::none(phase)
             };
             track.planned = Refiner { phase, assessment, tolerance, worst }
                 .next_mesh(structure, &mut track.memory);

@@ -43,10 +43,10 @@ pub(super) struct Cell {
 /// What the next mesh has to respect.
 #[derive(Default)]
 pub(super) struct Features {
-    /// The controls that enter H linearly.
+    /// The controls that enter H linearly, and the path constraints on and off which controls only
+    /// ever jump. Path constraints are counted after the controls.
     pub linear: Vec<usize>,
-    /// The two points on either side of each jump of a control on or off a path constraint. A free
-    /// mesh point would settle beside such a jump, so the intervals round it shrink instead.
+    /// The two points on either side of each jump of a control on or off a path constraint.
     pub jumps: Vec<[f64; 2]>,
     pub kinks: Vec<f64>,
     pub contacts: Contacts,
@@ -130,11 +130,26 @@ impl<'a, 'b> Reader<'a, 'b> {
         if control.is_none() && !self.is_mixed(signal, &runs) {
             return self.contact_arcs(signal, &runs);
         }
-        let junctions = runs.windows(2).map(|pair| {
-            let jump = if control.is_none() { self.jump(pair[1].points.start) } else { None };
-            (pair[1].kind, jump.unwrap_or_else(|| self.kink(signal, &pair[0], &pair[1])))
-        });
-        let starts: Vec<_> = [(runs[0].kind, 0.0)].into_iter().chain(junctions).collect();
+        let (mut starts, mut only_jumps) = (vec![(runs[0].kind, 0.0)], control.is_none());
+        for (index, pair) in runs.windows(2).enumerate() {
+            // A point or two between the limits only mimic a jump from one to the other.
+            let is_mimic =
+                index > 0 && pair[0].kind == ArcKind::Interior && pair[0].points.len() <= 2;
+            let last = starts[index].1;
+            let jump = match control {
+                None if is_mimic && only_jumps => Some(last),
+                None => self.jump(pair[1].points.start),
+                Some(_) => None,
+            };
+            only_jumps &= jump.is_some();
+            starts.push((
+                pair[1].kind,
+                jump.unwrap_or_else(|| self.kink(signal, &pair[0], &pair[1])),
+            ));
+        }
+        self.features
+            .linear
+            .extend((only_jumps && runs.len() > 1).then(|| signal - columns.states));
         self.spans(starts)
     }
 

@@ -116,7 +116,14 @@ impl Refiner<'_> {
             edges: pieces.iter().map(|piece| piece.from).chain([1.0]).collect(),
             points: pieces.iter().map(|piece| piece.points).collect(),
             segments: segments
-                .map(|(ends, (_, regimes))| Segment { intervals: ends[0]..ends[1], regimes })
+                .map(|(ends, (_, regimes))| {
+                    let (regimes, paths) = regimes.split_at(self.phase.table.columns.controls);
+                    Segment {
+                        intervals: ends[0]..ends[1],
+                        regimes: regimes.to_vec(),
+                        paths: paths.to_vec(),
+                    }
+                })
                 .collect(),
         }
     }

@@ -30,7 +30,8 @@ fn regime_of(kind: ArcKind) -> Regime {
     match kind {
         ArcKind::Lower => Regime::Lower,
         ArcKind::Upper => Regime::Upper,
-        _ => Regime::Singular,
+        ArcKind::Singular => Regime::Singular,
+        _ => Regime::Free,
     }
 }
 
@@ -84,22 +85,30 @@ pub(super) fn locate(
     starts
 }
 
-/// The fraction of the phase at which each segment starts, and its regimes.
+/// The fraction of the phase at which each segment starts, and the regimes of its controls and
+/// then of its path constraints.
 pub(super) type Structure = Vec<(f64, Vec<Regime>)>;
 
-pub(super) fn of_mesh(mesh: &Mesh) -> Structure {
-    mesh.segments
-        .iter()
-        .map(|segment| (mesh.edges[segment.intervals.start], segment.regimes.clone()))
+/// The segments of a solution, with the regimes that its mesh, `planned`, held.
+pub(super) fn kept(phase: &PhaseSolution, planned: &Mesh) -> Structure {
+    let starts =
+        phase.mesh.segments.iter().map(|segment| phase.mesh.edges[segment.intervals.start]);
+    starts
+        .zip(planned.segments.iter().map(|segment| [&segment.regimes[..], &segment.paths].concat()))
         .collect()
 }
 
-/// Segments that hold the linear controls to the arcs that they show.
+/// One segment in which all is free.
+pub(super) fn none(phase: &PhaseSolution) -> Structure {
+    propose(phase, &[])
+}
+
+/// Segments that hold some controls and path constraints, counted together, to the arcs that they show.
 pub(super) fn propose(phase: &PhaseSolution, linear: &[usize]) -> Structure {
     /// Switches closer than this share of the spacing of the points are taken as one.
     const APART: f64 = 0.02;
     let columns = phase.table.columns;
-    let mut regimes = vec![Regime::Free; columns.controls];
+    let mut regimes = vec![Regime::Free; columns.controls + columns.paths];
     let mut switches = Vec::new();
     for &control in linear {
         let arcs = &phase.arcs[columns.states + control];
@@ -133,7 +142,7 @@ pub(super) fn propose(phase: &PhaseSolution, linear: &[usize]) -> Structure {
 pub(super) fn confirmed(phase: &PhaseSolution, planned: &Mesh, sense: f64, noise: f64) -> bool {
     let (table, columns) = (&phase.table, phase.table.columns);
     let magnitudes = table.magnitudes();
-    phase.mesh.segments.iter().all(|segment| {
+    planned.segments.iter().all(|segment| {
         let share =
             |mesh: &Mesh| mesh.edges[segment.intervals.end] - mesh.edges[segment.intervals.start];
         let rows = table.rows_of(segment.intervals.start).start
@@ -158,6 +167,6 @@ pub(super) fn confirmed(phase: &PhaseSolution, planned: &Mesh, sense: f64, noise
             }
         };
         share(&phase.mesh) > 1.05 * LEAST_SEGMENT * share(planned)
-            && segment.regimes.iter().enumerate().all(holds)
+            && segment.regimes.iter().chain(&segment.paths).enumerate().all(holds)
     })
 }

@@ -162,6 +162,7 @@ impl Transcription {
         let (phase, laid) = (&self.problem.phases[index], &self.layout.phases[index]);
         let table = self.table(index, duals, valid);
         let mut mesh = laid.mesh.clone();
+        mesh.segments.iter_mut().for_each(|segment| segment.paths.clear());
         let [start, end] = [0, 1].map(|side| self.variables[laid.end(side).0]);
         let moved = (0..mesh.intervals()).map(|k| (table.span(k)[0] - start) / (end - start));
         let moved: Vec<f64> = moved.chain([1.0]).collect();

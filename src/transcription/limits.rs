@@ -37,7 +37,11 @@ pub(crate) fn variable_bounds(problem: &Checked, layout: &Layout, variable: Vari
 pub(crate) fn row_bounds(problem: &Checked, layout: &Layout, row: Row) -> Bounds {
     match row {
         Row::Collocation { .. } | Row::Quadrature { .. } | Row::Smoothing { .. } => 0.0.into(),
-        Row::Path { at, path, .. } => problem.phases[at.phase].paths[path].bounds,
+        Row::Path { at, path, .. } => {
+            let segment = &layout.phases[at.phase].mesh.segments[layout.interval(at).segment];
+            let bounds = problem.phases[at.phase].paths[path].bounds;
+            segment.paths.get(path).map_or(bounds, |regime| regime.narrow(bounds))
+        }
         Row::Integral { phase, index } => problem.phases[phase].integrals[index].bounds,
         Row::Boundary { phase, index } => problem.phases[phase].boundaries[index].bounds,
         Row::Length { phase, index } => layout.phases[phase].lengths[index].bounds,

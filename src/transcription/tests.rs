@@ -72,8 +72,16 @@ fn tangle(random: &mut ChaCha8Rng) -> Scaled {
 
     let mut switched = Mesh::new(vec![0.0, 0.2, 0.7, 1.0], vec![3, 4, 2], 2);
     switched.segments = vec![
-        Segment { intervals: 0..2, regimes: vec![Regime::Singular, Regime::Free] },
-        Segment { intervals: 2..3, regimes: vec![Regime::Free, Regime::Upper] },
+        Segment {
+            intervals: 0..2,
+            regimes: vec![Regime::Singular, Regime::Free],
+            paths: Vec::new(),
+        },
+        Segment {
+            intervals: 2..3,
+            regimes: vec![Regime::Free, Regime::Upper],
+            paths: vec![Regime::Upper, Regime::Free],
+        },
     ];
     let layout =
         Layout::new(&problem, vec![switched, Mesh::new(vec![0.0, 0.4, 1.0], vec![1, 3], 2)]);

@@ -389,6 +389,52 @@ fn a_control_can_jump_between_the_limits_of_a_path_constraint() {
         .path(Constraint::new("force", -1.0..=1.0));
     let (solution, peak) = (problem.solve(&Settings::default()).unwrap(), 3.125_f64.sqrt());
     assert_near(solution.cost(), 2.0 * peak - 0.5, 1e-8);
-    assert_near(solution.arcs("force").unwrap()[0].end, peak - 0.5, 1e-5);
+    assert_near(solution.arcs("force").unwrap()[0].end, peak - 0.5, 1e-6);
     assert!(solution.points() < 100);
+}
+
+/// A descent with the least fuel, its thrust as two components or as a size and an angle.
+struct Lander {
+    polar: bool,
+}
+
+impl Model for Lander {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        let ([_, _, vx, vh, mass], [a, b]) = (at.state(), at.control());
+        let [side, up, size] =
+            if self.polar { [b * a.sin(), b * a.cos(), b] } else { [a, b, math::hypot(a, b)] };
+        [vx, vh, side / mass, up / mass - 3.71, -size * 5e-4]
+    }
+
+    fn end_cost<D: Scalar>(&self, ends: &Ends<D>) -> D {
+        -ends.final_states()[4]
+    }
+
+    fn path<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        (!self.polar).then(|| math::norm(at.controls()))
+    }
+}
+
+#[test]
+fn a_limit_on_a_thrust_vector_gives_the_switches_of_a_bound_on_its_size() {
+    let lander = |polar: bool| {
+        let ends = [("x", 2000.0), ("h", 1500.0), ("vx", 100.0), ("vh", -75.0)];
+        Problem::new(Lander { polar })
+            .time(0.0, 20.0..=150.0)
+            .states(ends.map(|(name, start)| State::new(name).start(start).end(0.0)))
+            .state(State::new("mass").start(1905.0).guess(1700.0))
+            .control(Control::new("a"))
+    };
+    let polar = lander(true).control(Control::new("thrust").bounds(4972.0..=13_260.0));
+    let vector = lander(false)
+        .control(Control::new("b").guess(8000.0))
+        .path(Constraint::new("thrust", 4972.0..=13_260.0));
+    let [polar, vector] =
+        [polar, vector].map(|problem| problem.solve(&Settings::default()).unwrap());
+    let switches = |solution: &Solution| {
+        solution.arcs("thrust").unwrap().iter().map(|arc| arc.end).collect::<Vec<_>>()
+    };
+    assert_eq!(switches(&polar).len(), 3);
+    assert!(distance(&switches(&vector), &switches(&polar)) < 1e-6);
+    assert!(distance(vector.initial_costate(), polar.initial_costate()) < 1e-6);
 }

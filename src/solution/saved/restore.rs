@@ -85,7 +85,7 @@ fn mesh(
         require(segment.regimes.len() == controls, "a segment does not match the controls")?;
         let intervals = points.len()..points.len() + segment.points.len();
         let regimes = segment.regimes.into_iter().map(Into::into).collect();
-        segments.push(Segment { intervals, regimes });
+        segments.push(Segment { intervals, regimes, paths: Vec::new() });
         points.extend(segment.points);
     }
     if let Some(count) = points.iter().find(|count| !(1..=MAX_POINTS).contains(*count)) {
