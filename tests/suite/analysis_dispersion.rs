@@ -117,7 +117,7 @@ fn gains_and_sensitivities_give_one_covariance_through_a_free_junction() {
     let analysis = Analysis::new(&problem, &solution).unwrap();
     let [steered, solved] = [Steering::Gains, Steering::Resolve]
         .map(|steering| analysis.covariance(&starts(&["x", "y"], 0.01), steering).unwrap());
-    assert_near(steered.final_time() / solved.final_time(), 1.0, 1e-6);
+    assert_near(steered.final_time_variance() / solved.final_time_variance(), 1.0, 1e-6);
     for time in [0.1, 0.6, 0.97].map(|share| share * solution.final_time()) {
         let [a, b] = [&steered, &solved].map(|own| own.state_at(time).unwrap());
         assert!(distance(a.as_slice(), b.as_slice()) < 1e-5, "{a} {b}");
