@@ -286,15 +286,21 @@ impl<'a, 'b> Reader<'a, 'b> {
             .clone()
             .map(|p| done(p).clamp(0.0, 1.0) * (self.cells[p].end - self.cells[p].start))
             .sum();
-        self.is_straight(end - after, [window.start, window.end - 1]).then(|| {
+        // A switch that was solved for is exact.
+        let mut switches =
+            self.phase.mesh.segments[1..].iter().map(|segment| segment.intervals.start);
+        let solved =
+            switches.find(|&k| self.phase.table.gauss_rows_of(k).start == self.cells[point].row);
+        let time = solved.map_or(end - after, |k| self.phase.table.span(k)[0]);
+        self.is_straight(time, [window.start, window.end - 1]).then(|| {
             let next = window
                 .clone()
-                .find(|&p| self.at(p, Columns::TIME) > end - after)
+                .find(|&p| self.at(p, Columns::TIME) > time)
                 .unwrap_or(window.end - 1);
             self.features
                 .jumps
                 .push([next.saturating_sub(1), next].map(|p| self.at(p, Columns::TIME)));
-            end - after
+            time
         })
     }
 

@@ -435,6 +435,6 @@ fn a_limit_on_a_thrust_vector_gives_the_switches_of_a_bound_on_its_size() {
         solution.arcs("thrust").unwrap().iter().map(|arc| arc.end).collect::<Vec<_>>()
     };
     assert_eq!(switches(&polar).len(), 3);
-    assert!(distance(&switches(&vector), &switches(&polar)) < 1e-6);
+    assert!(distance(&switches(&vector), &switches(&polar)) < 1e-6, "{:?}", vector.arcs("thrust"));
     assert!(distance(vector.initial_costate(), polar.initial_costate()) < 1e-6);
 }
