@@ -190,16 +190,34 @@ fn again() -> Outcome {
     Ok(())
 }
 
+/// Solves with one thread and with two take turns, so that both meet the same load on the machine.
 fn threads() -> Outcome {
-    for (name, intervals, points) in [("quadrotor", 200, 5), ("hager", 1, 1000)] {
+    println!("| Solve, cold | One thread | Two | Ratio of the fastest | Median ratio |");
+    println!("|---|---|---|---|---|");
+    let cases = [
+        ("quadrotor", 20, 5, 101),
+        ("quadrotor", 200, 5, 31),
+        ("quadrotor", 2000, 5, 5),
+        ("vanderpol", 2000, 5, 21),
+        ("hager", 1, 1000, 5),
+    ];
+    for (name, intervals, points, rounds) in cases {
         let (problem, settings) = (problem(name)?, settings(intervals, points).coarse_start(false));
-        let (one, _) = fastest(|| problem.solve(&settings))?;
-        let (two, _) = fastest(|| problem.solve(&settings.clone().threads(2)))?;
+        let time = |threads: usize| -> Outcome<f64> {
+            let began = Instant::now();
+            problem.solve(&settings.clone().threads(threads))?;
+            Ok(began.elapsed().as_secs_f64())
+        };
+        let mut pairs =
+            (0..rounds).map(|_| Ok([time(1)?, time(2)?])).collect::<Outcome<Vec<_>>>()?;
+        let [one, two] = [0, 1].map(|k| pairs.iter().map(|p| p[k]).fold(f64::INFINITY, f64::min));
+        pairs.sort_by(|a, b| (a[0] / a[1]).total_cmp(&(b[0] / b[1])));
         println!(
-            "`{name}`, {intervals} × {points}, cold: one thread {}, two {}; ratio {:.2}",
+            "| `{name}`, {intervals} × {points} | {} | {} | {:.2} | {:.2} |",
             seconds(one),
             seconds(two),
-            one / two
+            one / two,
+            pairs[rounds / 2][0] / pairs[rounds / 2][1]
         );
     }
     Ok(())

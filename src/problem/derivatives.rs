@@ -11,6 +11,13 @@ use super::function::{First, Second, WIDTH};
 use super::map::{Fault, Map};
 use super::sparsity::Sparsity;
 
+/// A buffer with unused room after it, so that those of two threads share no cache line.
+pub(crate) fn padded<T: Clone>(value: T, length: usize) -> Vec<T> {
+    let mut buffer = Vec::with_capacity(length + 128_usize.div_ceil(size_of::<T>()));
+    buffer.resize(length, value);
+    buffer
+}
+
 /// The buffers for differentiating one map.
 #[derive(Clone)]
 pub(crate) struct Differentiator {
@@ -23,10 +30,10 @@ pub(crate) struct Differentiator {
 impl Differentiator {
     pub fn new(map: &Map) -> Self {
         Self {
-            first_input: vec![First::from(0.0); map.inputs()],
-            first_output: vec![First::from(0.0); map.outputs()],
-            second_input: vec![Second::from(0.0); map.inputs()],
-            second_output: vec![Second::from(0.0); map.outputs()],
+            first_input: padded(First::from(0.0), map.inputs()),
+            first_output: padded(First::from(0.0), map.outputs()),
+            second_input: padded(Second::from(0.0), map.inputs()),
+            second_output: padded(Second::from(0.0), map.outputs()),
         }
     }
 

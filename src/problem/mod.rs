@@ -27,7 +27,7 @@ pub use phase::Phase;
 pub use variables::{Constraint, Control, Parameter, State};
 
 pub(crate) use checked::{Checked, CheckedLink, CheckedPhase, DURATION};
-pub(crate) use derivatives::Differentiator;
+pub(crate) use derivatives::{Differentiator, padded};
 pub(crate) use function::Sizes;
 pub(crate) use guess::not_finite as guess_not_finite;
 pub(crate) use map::{Fault, Map};

@@ -1,16 +1,10 @@
 //! The models' values and derivatives at every point of the NLP, each computed once.
 
-use std::sync::Arc;
-use std::time::{Duration, Instant};
-
 use rayon::ThreadPool;
-use rayon::prelude::*;
 
 use super::layout::{EndBlock, IntervalLayout, PhaseLayout};
-use crate::problem::{Differentiator, Fault, Map, Sparsity};
-
-/// Work shorter than this does not repay waking other threads.
-const WORTH_THREADS: Duration = Duration::from_micros(400);
+use super::sharing;
+use crate::problem::{Differentiator, Fault, Map, Sparsity, padded};
 
 /// What to evaluate.
 #[derive(Clone, Copy)]
@@ -32,7 +26,6 @@ impl Order<'_> {
 }
 
 /// The buffers of one thread.
-#[derive(Clone)]
 struct Worker {
     differentiator: Differentiator,
     input: Vec<f64>,
@@ -40,6 +33,11 @@ struct Worker {
 }
 
 impl Worker {
+    fn new(map: &Map) -> Self {
+        let (input, weights) = (padded(0.0, map.inputs()), padded(0.0, map.outputs()));
+        Self { differentiator: Differentiator::new(map), input, weights }
+    }
+
     fn run(
         &mut self,
         map: &Map,
@@ -62,21 +60,14 @@ pub(super) struct Store {
     widths: [usize; 3],
     results: [Vec<f64>; 3],
     workers: Vec<Worker>,
-    /// Whether the first evaluation of each order was slow enough for threads.
-    slow: [Option<bool>; 3],
 }
 
 impl Store {
     pub fn new(map: &Map, sparsity: Sparsity, points: usize) -> Self {
         let widths = [map.outputs(), sparsity.columns().len(), sparsity.hessian().len()];
-        let worker = Worker {
-            differentiator: Differentiator::new(map),
-            input: vec![0.0; map.inputs()],
-            weights: vec![0.0; map.outputs()],
-        };
         // A spare slot keeps the chunks of an empty pattern apart.
         let results = widths.map(|width| vec![0.0; points * width.max(1)]);
-        Self { sparsity, widths, results, workers: vec![worker], slow: [None; 3] }
+        Self { sparsity, widths, results, workers: vec![Worker::new(map)] }
     }
 
     #[inline]
@@ -129,7 +120,7 @@ impl Store {
         phase: &PhaseLayout,
         variables: &[f64],
         order: Order,
-        threads: Option<&Arc<ThreadPool>>,
+        threads: Option<&ThreadPool>,
     ) -> Result<(), Fault> {
         let (width, sparsity) = (self.widths[order.index()], &self.sparsity);
         let run = |worker: &mut Worker, first: usize, results: &mut [f64]| {
@@ -156,26 +147,14 @@ impl Store {
             }
             Ok(())
         };
-        let (results, slow) = (&mut self.results[order.index()], &mut self.slow[order.index()]);
-        let Some(pool) = threads.filter(|_| *slow == Some(true)) else {
-            let began = Instant::now();
-            run(&mut self.workers[0], 0, results)?;
-            *slow = Some(began.elapsed() > WORTH_THREADS);
-            return Ok(());
-        };
-        // Each point is independent, so the results do not depend on how the points are shared.
-        let parts = 4 * pool.current_num_threads();
-        if self.workers.len() < parts {
-            self.workers.resize(parts, self.workers[0].clone());
+        let results = &mut self.results[order.index()];
+        match threads {
+            Some(pool) => {
+                let workers = (&mut self.workers, || Worker::new(map));
+                sharing::sweep(pool, workers, (results, width.max(1)), run)
+            }
+            None => run(&mut self.workers[0], 0, results),
         }
-        let share = phase.points().div_ceil(parts);
-        let tasks = results.par_chunks_mut(share * width.max(1)).zip(&mut self.workers).enumerate();
-        let first_fault = pool.install(|| {
-            tasks.find_map_first(|(part, (results, worker))| {
-                run(worker, part * share, results).err()
-            })
-        });
-        first_fault.map_or(Ok(()), Err)
     }
 }
 

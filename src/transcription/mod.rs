@@ -14,6 +14,7 @@ mod restart;
 mod samples;
 mod scaled;
 mod scales;
+mod sharing;
 #[cfg(test)]
 mod tests;
 mod turns;
@@ -188,7 +189,7 @@ impl Transcription {
 
     fn evaluate(&mut self, order: Order) -> Result<(), Located> {
         let (problem, variables, threads) =
-            (&*self.problem, &self.variables, self.threads.as_ref());
+            (&*self.problem, &self.variables, self.threads.as_deref());
         for (index, (store, phase)) in self.points.iter_mut().zip(&self.layout.phases).enumerate() {
             let site = Site::Point(index);
             let result = store.evaluate_points(site.map(problem), phase, variables, order, threads);
