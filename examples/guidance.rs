@@ -1,4 +1,4 @@
-//! Question an orbit transfer: is it optimal, what does each limit cost, how does one steer back
+//! Question an orbit transfer: is it optimal, what does each bound cost, how does one steer back
 //! to it, and how far will one miss?
 
 mod common;
@@ -8,7 +8,7 @@ mod orbit_raising;
 use std::ops::ControlFlow;
 
 use common::Example;
-use costate::analysis::{Analysis, Batch, Dispersion, Input, Steering};
+use costate::analysis::{Analysis, Batch, CaseReport, Dispersion, Given, Steering};
 use costate::{InputError, Solution};
 
 const SEED: u64 = 1;
@@ -27,18 +27,18 @@ fn question(solution: &Solution) -> Result<Vec<String>, InputError> {
         format!("\n{}", analysis.assumptions()?),
         "\nWhat does each number cost?".into(),
     ];
-    let limit = Input::upper_limit("throttle");
-    for input in [Input::start("r"), Input::end("vr"), limit, Input::final_time()] {
-        lines.push(analysis.sensitivity(&input)?.to_string());
+    let bound = Given::upper_bound("throttle");
+    for given in [Given::start("r"), Given::end("vr"), bound, Given::final_time()] {
+        lines.push(analysis.sensitivity(&given)?.to_string());
     }
 
     let (gains, mut correction) = (analysis.gains()?, [0.0; 2]);
-    gains.correction_at(1.0, &[0.001, 0.0, 0.0], &mut correction)?;
+    gains.correction_into(1.0, &[0.001, 0.0, 0.0], &mut correction)?;
     lines.push(format!("\nHow does one steer back?\n{gains}"));
     lines.push(format!("at t = 1, a radius too high by 0.001 changes u by {correction:.6?}"));
 
     lines.push("\nHow far will one miss?".into());
-    let injection = Dispersion::independent(["r", "vr", "vt"].map(|x| (Input::start(x), 1e-4)))?;
+    let injection = Dispersion::independent(["r", "vr", "vt"].map(|x| (Given::start(x), 1e-4)))?;
     let studies = [(Steering::OpenLoop, 400), (Steering::Gains, 400), (Steering::Resolve, 40)];
     for (steering, cases) in studies {
         lines.push(analysis.covariance(&injection, steering)?.to_string());
@@ -55,7 +55,7 @@ fn fly(
 ) -> Result<Batch, InputError> {
     #[cfg(feature = "progress")]
     let progress = costate::Progress::batch(cases as usize);
-    let on_case = |_done, _total| {
+    let on_case = |_: &CaseReport| {
         #[cfg(feature = "progress")]
         progress.advance();
         ControlFlow::Continue(())

@@ -2,7 +2,7 @@
 //! gains in the answer.
 //!
 //! Write the dynamics and the cost once, as a [`Model`] that is generic over a [`Scalar`]. Name the
-//! variables and their limits in a [`Problem`], and solve it. This finds the slide of least time:
+//! variables and their bounds in a [`Problem`], and solve it. This finds the slide of least time:
 //!
 //! ```
 //! use costate::prelude::*;
@@ -77,8 +77,8 @@ pub use {nalgebra, nalgebra_sparse, num_dual};
 pub use input_error::{InputError, InputErrorKind};
 pub use math::Scalar;
 pub use problem::{
-    Bounds, Constraint, Control, End, Ends, Guess, Link, LinkModel, Model, Parameter, Phase,
-    PhaseEnd, Point, Problem, State,
+    Bounds, Constraint, Control, Ends, Guess, IntoBounds, Link, LinkEnd, LinkModel, Model,
+    Parameter, Phase, PhaseEnd, Point, Problem, State,
 };
 #[cfg(feature = "progress")]
 pub use progress::Progress;
@@ -95,8 +95,8 @@ pub use transcription::{Meaning, MeaningKind};
 /// What is needed to state and solve a problem.
 pub mod prelude {
     pub use crate::{
-        Constraint, Control, End, Ends, Guess, Link, LinkModel, Model, Parameter, Phase, PhaseEnd,
-        Point, Problem, Scalar, Settings, Solution, Solver, State, math,
+        Constraint, Control, Ends, Guess, Link, LinkEnd, LinkModel, Model, Parameter, Phase,
+        PhaseEnd, Point, Problem, Scalar, Settings, Solution, Solver, State, math,
     };
 }
 

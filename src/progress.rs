@@ -60,15 +60,17 @@ impl Progress {
     pub fn advance(&self) {
         self.0.inc(1);
     }
-
-    /// The number of jobs counted so far.
-    pub fn done(&self) -> usize {
-        self.0.position() as usize
-    }
 }
 
 impl Default for Progress {
     fn default() -> Self {
         Self::new()
     }
+}
+
+#[test]
+fn a_batch_is_counted_from_any_thread() {
+    let progress = Progress::batch(4);
+    std::thread::scope(|scope| (0..4).for_each(|_| drop(scope.spawn(|| progress.advance()))));
+    assert_eq!(progress.0.position(), 4);
 }

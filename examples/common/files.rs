@@ -31,8 +31,8 @@ pub fn write(
     solution.write_csv(folder.join("trajectory.csv"))?;
     solution.save(folder.join("solution.costate"))?;
     let Findings { verification, second_order, gains } = analyse(problem, solution);
-    let verdict = second_order.as_ref().map(|test| ("second_order", test.verdict.name()));
-    solution.write_summary_with(folder.join("summary.json"), verdict.as_slice())?;
+    let verdict = second_order.as_ref().map(|test| ("second_order", test.optimality.name()));
+    solution.write_summary_with(folder.join("summary.json"), verdict)?;
     match gains {
         Some(gains) => gains.write_csv(folder.join("gains.csv"))?,
         // Gains of an earlier run would pass for this one's.
@@ -59,12 +59,12 @@ fn analyse(problem: &Problem, solution: &Solution) -> Findings {
     let Some(analysis) = analysis else { return Findings::default() };
     let verification = analysis.verify();
     let failed = verification.checks().iter().filter(|check| check.verdict == Verdict::Failed);
-    match failed.map(|check| check.name).collect::<Vec<_>>().join(", ") {
+    match failed.map(|check| check.kind.name()).collect::<Vec<_>>().join(", ") {
         names if names.is_empty() => say("verification     passed"),
         names => say(format!("verification     failed: {names}")),
     }
     let second_order = analysis.second_order();
-    say(format!("second order     {}", second_order.verdict.name()));
+    say(format!("second order     {}", second_order.optimality.name()));
     let gains = attempt("gains", work > MOST_WORK_FOR_GAINS, || analysis.gains());
     Findings { verification: Some(verification), second_order: Some(second_order), gains }
 }

@@ -99,5 +99,5 @@ pub fn three_phases() -> Problem {
         .time_guess(30.0, 45.0)
         .states([h, v, m.end(1.0)])
         .control(thrust().bounds(0.0));
-    Problem::from_phases([boost, sustain, coast].map(|phase| phase.time_unit("s"))).continuous()
+    Problem::from_phases([boost, sustain, coast].map(|phase| phase.time_unit("s"))).continuity()
 }

@@ -1,4 +1,4 @@
-//! How far an input can step before a limit becomes active or stops being so.
+//! How far a given can step before a bound becomes active or stops being so.
 //!
 //! Every inequality has a margin: its slack while it is inactive, and its multiplier while it is
 //! active. The step ends where the first margin runs out. Margins that slope down to an existing
@@ -22,7 +22,7 @@ pub(super) struct Change<'a> {
     pub step: &'a [f64],
     /// Minus the multipliers of the variables, and the values of the rows.
     pub product: &'a [f64],
-    /// Whether the lower and the upper limit move.
+    /// Whether the lower and the upper bound move.
     pub moves: &'a [[bool; 2]],
 }
 
@@ -53,7 +53,7 @@ impl Steps {
         Self(nearest.map(|found| {
             let (step, Margin { unknown, active, .. }) = found?;
             let what = change.program.meaning(&analysis.checked, unknown);
-            Some((step, format!("{what} {} its limit", if active { "leaves" } else { "reaches" })))
+            Some((step, format!("{what} {} its bound", if active { "leaves" } else { "reaches" })))
         }))
     }
 
@@ -68,7 +68,7 @@ impl Steps {
 }
 
 impl Change<'_> {
-    /// The margin to the lower (side 0) or the upper limit. `pinned` is the side, if any, that the
+    /// The margin to the lower (side 0) or the upper bound. `pinned` is the side, if any, that the
     /// mesh holds a control to.
     fn margin(&self, unknown: usize, side: usize, pinned: Option<usize>) -> Margin {
         let (own, sign) = (&self.program.unknowns[unknown], [-1.0, 1.0][side]);
@@ -83,9 +83,9 @@ impl Change<'_> {
         } else if pinned.is_some() {
             (f64::INFINITY, 0.0)
         } else {
-            let limit = [own.bounds.lower, own.bounds.upper][side];
+            let bound = [own.bounds.lower, own.bounds.upper][side];
             (
-                sign * (limit - own.value),
+                sign * (bound - own.value),
                 sign * (f64::from(self.moves[unknown][side]) / own.unit - value),
             )
         };
@@ -125,14 +125,14 @@ fn margins(analysis: &Analysis, change: &Change) -> Vec<Margin> {
         let mixed =
             states.chain(vec![true; phase.sizes.controls]).chain(Local::new(analysis, index).mixed);
         for (signal, (item, mixed)) in phase.signals().zip(mixed).enumerate() {
-            let limits = [item.bounds.lower, item.bounds.upper];
-            for side in (0..2).filter(|&side| limits[side].is_finite() && !item.bounds.is_fixed()) {
+            let bounds = [item.bounds.lower, item.bounds.upper];
+            for side in (0..2).filter(|&side| bounds[side].is_finite() && !item.bounds.is_fixed()) {
                 let each = series[&(index, signal)].iter().map(|&unknown| {
                     let own = &change.program.unknowns[unknown];
                     let held = own
                         .bounds
                         .fixed_value()
-                        .map(|value| usize::from(value != limits[0] / own.unit));
+                        .map(|value| usize::from(value != bounds[0] / own.unit));
                     change.margin(unknown, side, held)
                 });
                 add_series(&each.collect::<Vec<_>>(), mixed, change.program, &mut found);

@@ -6,10 +6,11 @@ use std::path::Path;
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use super::input::Kind;
+use super::given::Kind;
 use super::{Analysis, Arrival, Dispersion, Steering, refusal};
+use crate::solution::SavedStatus;
 use crate::text::Container;
-use crate::{InputError, InputErrorKind};
+use crate::{InputError, InputErrorKind, Status};
 
 /// The most cases of one run.
 pub(super) const MOST_CASES: u64 = 10_000_000;
@@ -23,18 +24,32 @@ const FILE: Container = Container { kind: "batch", version: 1, limit: 4_000_000_
 pub struct Case {
     /// Its index, which with the seed decides its errors.
     pub index: u64,
-    /// The error of each input of the dispersion.
+    /// The error of each given of the dispersion.
     pub errors: Vec<f64>,
     /// Where it ended, or why it failed.
-    pub outcome: Result<Arrival, String>,
+    pub outcome: Result<Arrival, CaseFailure>,
 }
+
+/// Why a case has no arrival.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[error("{reason}")]
+#[non_exhaustive]
+pub struct CaseFailure {
+    /// How its solve ended, if it was solved anew and got as far as iterating.
+    pub status: Option<Status>,
+    /// Why, in words.
+    pub reason: String,
+}
+
+/// A case's index, and the status and the reason of its failure.
+type SavedCase = (u64, Option<(Option<SavedStatus>, String)>);
 
 /// What the parts of one Monte Carlo have in common.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Study {
     seed: u64,
     steering: Steering,
-    inputs: Vec<Kind>,
+    givens: Vec<Kind>,
     covariance: Vec<f64>,
     /// The names of the last phase's states, and of its boundary constraints.
     states: Vec<String>,
@@ -54,7 +69,7 @@ impl Study {
         Self {
             seed,
             steering,
-            inputs: dispersion.inputs().iter().map(|input| input.0.clone()).collect(),
+            givens: dispersion.givens().iter().map(|given| given.0.clone()).collect(),
             covariance: dispersion.covariance().as_slice().to_vec(),
             states: analysis.final_names(),
             boundary: last.boundaries.iter().map(|item| item.name.clone()).collect(),
@@ -63,11 +78,11 @@ impl Study {
     }
 
     /// Takes the numbers of a case from the front of `rest`.
-    fn restore(&self, (index, failure): (u64, Option<String>), rest: &mut &[f64]) -> Option<Case> {
+    fn restore(&self, (index, failure): SavedCase, rest: &mut &[f64]) -> Option<Case> {
         let mut take = |count: usize| rest.split_off(..count).map(<[f64]>::to_vec);
-        let errors = take(self.inputs.len())?;
+        let errors = take(self.givens.len())?;
         let outcome = match failure {
-            Some(reason) => Err(reason),
+            Some((status, reason)) => Err(CaseFailure { status: status.map(Into::into), reason }),
             None => Ok(Arrival {
                 time: take(1)?[0],
                 state: take(self.states.len())?,
@@ -172,7 +187,7 @@ impl Batch {
             let differences = [
                 ("seed", a.seed != b.seed),
                 ("steering", a.steering != b.steering),
-                ("dispersion", (&a.inputs, &a.covariance) != (&b.inputs, &b.covariance)),
+                ("dispersion", (&a.givens, &a.covariance) != (&b.givens, &b.covariance)),
             ];
             let what = differences.iter().find(|(_, differs)| *differs).map_or("solution", |d| d.0);
             return refuse(format!("they differ in their {what}"));
@@ -188,8 +203,11 @@ impl Batch {
 
     /// Saves the batch, exactly, in a file of at most 4 GB.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), InputError> {
-        let cases: Vec<_> =
-            self.cases.iter().map(|case| (case.index, case.outcome.as_ref().err())).collect();
+        let saved =
+            |failure: &CaseFailure| (failure.status.map(Into::into), failure.reason.clone());
+        let cases =
+            self.cases.iter().map(|case| (case.index, case.outcome.as_ref().err().map(saved)));
+        let cases: Vec<SavedCase> = cases.collect();
         let all = self.cases.iter().flat_map(|case| {
             case.errors.iter().copied().chain(case.outcome.iter().flat_map(numbers))
         });

@@ -1,6 +1,6 @@
 //! The covariance of the states along the trajectory, to first order.
 //!
-//! With S(t) the response of the states to each input and C the inputs' covariance, it is S C Sᵀ.
+//! With S(t) the response of the states to each given and C the givens' covariance, it is S C Sᵀ.
 //! For a problem solved anew S holds the sensitivities. For a flight it obeys
 //!
 //! ```text
@@ -53,8 +53,8 @@ impl Covariance {
 
     /// S C Sᵀ, from S by columns.
     fn spread(&self, columns: Vec<f64>) -> DMatrix<f64> {
-        let inputs = self.responses.len();
-        let root = DMatrix::from_vec(columns.len() / inputs, inputs, columns) * &self.factor;
+        let givens = self.responses.len();
+        let root = DMatrix::from_vec(columns.len() / givens, givens, columns) * &self.factor;
         &root * root.transpose()
     }
 }
@@ -80,7 +80,7 @@ impl Analysis<'_> {
     /// The linear covariance of the states, under a way of steering.
     ///
     /// # Errors
-    /// If an input is unknown or cannot be dispersed under this steering, or the steering does not
+    /// If a given is unknown or cannot be dispersed under this steering, or the steering does not
     /// apply: see [`gains`](Self::gains) and [`sensitivity`](Self::sensitivity). A flight in open
     /// loop or under the gains needs each phase to be joined to the next by a continuity link.
     pub fn covariance(
@@ -89,9 +89,9 @@ impl Analysis<'_> {
         steering: Steering,
     ) -> Result<Covariance, InputError> {
         let responses: Result<_, _> = if steering == Steering::Resolve {
-            dispersion.inputs().iter().map(|input| Ok(self.sensitivity(input)?.response)).collect()
+            dispersion.givens().iter().map(|given| Ok(self.sensitivity(given)?.response)).collect()
         } else {
-            let plan = Plan::new(self, dispersion.inputs(), steering)?;
+            let plan = Plan::new(self, dispersion.givens(), steering)?;
             plan.entries.iter().map(|&entry| self.linear_flight(&plan, entry)).collect()
         };
         let (names, factor) = (self.final_names(), dispersion.factor.clone());
@@ -121,7 +121,8 @@ impl Analysis<'_> {
             let correction = vec![0.0; local.sizes.controls];
             let mut flight = Linear { local, pilot: Pilot::new(own), parameter, correction };
             if phase > 0 {
-                error = own.carried.iter().map(|&(from, _)| error[from]).collect();
+                error =
+                    own.carried.iter().map(|(from, _)| from.map_or(0.0, |i| error[i])).collect();
             }
             flight.drift(0, -delay, &mut error)?;
             flight.fly(&own.spans, &tolerance, &mut error, table)?;
@@ -132,7 +133,7 @@ impl Analysis<'_> {
     }
 }
 
-/// The response of one phase to one input.
+/// The response of one phase to one given.
 struct Linear<'a> {
     local: Local<'a>,
     pilot: Pilot<'a>,

@@ -53,7 +53,9 @@ pub(super) fn fly(analysis: &Analysis, plan: &Plan, errors: &[f64]) -> Result<Ar
     }
     for (phase, own) in plan.phases.iter().enumerate() {
         if phase > 0 {
-            at.state = own.carried.iter().map(|&(from, jump)| at.state[from] + jump).collect();
+            let value =
+                |&(from, jump): &(Option<usize>, f64)| from.map_or(0.0, |i| at.state[i]) + jump;
+            at.state = own.carried.iter().map(value).collect();
         }
         let (start, first) = (at.time, at.state.clone());
         let mut vehicle = Vehicle::new(Local::new(analysis, phase), Pilot::new(own), &parameters);

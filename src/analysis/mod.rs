@@ -1,4 +1,4 @@
-//! What the costates say about a solution: whether it is optimal, what each limit costs, how to
+//! What the costates say about a solution: whether it is optimal, what each bound costs, how to
 //! steer back to it, and how far a flight will miss.
 //!
 //! Everything starts from an [`Analysis`]. One that does not apply to a solution gives an
@@ -13,7 +13,7 @@ mod dispersion;
 mod ends;
 mod flight;
 mod gains;
-mod input;
+mod given;
 mod junction;
 mod local;
 mod matching;
@@ -35,16 +35,16 @@ use std::fmt::{self, Display};
 use std::sync::{Arc, OnceLock};
 
 pub use assumptions::{Assumptions, PhaseAssumptions};
-pub use batch::{Batch, Case};
+pub use batch::{Batch, Case, CaseFailure};
 pub use covariance::Covariance;
 pub use dispersion::{Dispersion, Steering};
 pub use flight::Arrival;
 pub use gains::{Gains, PhaseGains};
-pub use input::Input;
-pub use monte_carlo::MonteCarlo;
+pub use given::Given;
+pub use monte_carlo::{CaseReport, MonteCarlo};
 pub use second_order::{Optimality, SecondOrder};
 pub use sensitivity::Sensitivity;
-pub use verification::{Check, Verdict, Verification};
+pub use verification::{Check, CheckKind, Verdict, Verification};
 
 use self::program::Program;
 use crate::problem::{Checked, Sparsity};
@@ -71,11 +71,10 @@ use crate::{InputError, InputErrorKind, Problem, Solution, Status};
 /// let solution = problem.solve(&Settings::default())?;
 /// let analysis = Analysis::new(&problem, &solution)?;
 /// assert!(analysis.verify().passed());
-/// assert_eq!(analysis.second_order().verdict, Optimality::Minimum);
+/// assert_eq!(analysis.second_order().optimality, Optimality::Minimum);
 ///
-/// let mut gain = [0.0];
-/// analysis.gains()?.gain_at(0.5, &mut gain)?;
-/// assert!((gain[0] - 2.0).abs() < 1e-7);
+/// let gain = analysis.gains()?.gain_at(0.5)?;
+/// assert!((gain[(0, 0)] - 2.0).abs() < 1e-7);
 /// # Ok::<(), costate::Error>(())
 /// ```
 pub struct Analysis<'a> {
@@ -99,7 +98,7 @@ impl<'a> Analysis<'a> {
     /// If the solution's phases, variables or constraints are not the problem's, or the model
     /// cannot be evaluated on it.
     pub fn new(problem: &'a Problem, solution: &'a Solution) -> Result<Self, InputError> {
-        matching::check(&problem.check()?, solution)?;
+        matching::check(&problem.checked()?, solution)?;
         let linear = Linearization::new(problem, solution, Fixed::Skipped)?;
         let patterns = (0..solution.phases.len()).map(|p| linear.transcription.sparsity(p).clone());
         Ok(Self {
@@ -142,7 +141,7 @@ impl<'a> Analysis<'a> {
     fn require_optimum(&self, what: &str) -> Result<(), InputError> {
         self.require_stationary(what)?;
         let second_order = self.second_order();
-        if second_order.verdict == Optimality::Saddle || second_order.conjugate_time.is_some() {
+        if second_order.optimality == Optimality::Saddle || second_order.conjugate_time.is_some() {
             let found = format!("the solution is not a minimum: {}", second_order.reason);
             return Err(refusal(what, found, "solve again from another guess"));
         }

@@ -7,14 +7,26 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-use super::batch::{Batch, Case, MOST_CASES, Study};
+use super::batch::{Batch, Case, CaseFailure, MOST_CASES, Study};
 use super::flight::{Arrival, fly};
 use super::plan::Plan;
 use super::{Analysis, Dispersion, Steering};
 use crate::solve::thread_pool;
 use crate::{InputError, InputErrorKind, Settings};
 
-type Callback<'a> = dyn FnMut(usize, usize) -> ControlFlow<()> + Send + 'a;
+/// What [`MonteCarlo::on_case`] sees when a case ends.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct CaseReport<'a> {
+    /// The case.
+    pub case: &'a Case,
+    /// The number of cases of this run that have ended, this one included.
+    pub done: usize,
+    /// The number of cases in this run.
+    pub total: usize,
+}
+
+type Callback<'a> = dyn FnMut(&CaseReport) -> ControlFlow<()> + Send + 'a;
 
 /// A seeded Monte Carlo that is ready to run any range of its cases.
 pub struct MonteCarlo<'a> {
@@ -41,11 +53,11 @@ impl Analysis<'_> {
     ) -> Result<MonteCarlo<'_>, InputError> {
         let plan = if steering == Steering::Resolve {
             let mut problem = self.problem.clone();
-            dispersion.inputs().iter().try_for_each(|input| input.shift(&mut problem, 0.0))?;
+            dispersion.givens().iter().try_for_each(|given| given.shift(&mut problem, 0.0))?;
             self.require_stationary("dispersion")?;
             None
         } else {
-            Some(Plan::new(self, dispersion.inputs(), steering)?)
+            Some(Plan::new(self, dispersion.givens(), steering)?)
         };
         let (dispersion, settings) = (dispersion.clone(), self.solution.settings.clone());
         Ok(MonteCarlo {
@@ -69,12 +81,12 @@ impl<'a> MonteCarlo<'a> {
         self
     }
 
-    /// Calls `callback(done, total)` after each case. `ControlFlow::Break` cancels the run, whose
+    /// Calls `callback` after each case. `ControlFlow::Break` cancels the run, whose
     /// batch then holds the cases that had begun.
     #[must_use]
     pub fn on_case(
         mut self,
-        callback: impl FnMut(usize, usize) -> ControlFlow<()> + Send + 'a,
+        callback: impl FnMut(&CaseReport) -> ControlFlow<()> + Send + 'a,
     ) -> Self {
         self.callback = Some(Box::new(callback));
         self
@@ -96,17 +108,20 @@ impl<'a> MonteCarlo<'a> {
         let case = |index: u64| {
             lock().1.then_some(())?;
             let errors = dispersion.sample(*seed, index);
+            let failure = |reason| CaseFailure { status: None, reason };
             let outcome = catch_unwind(AssertUnwindSafe(|| match &*plan {
-                Some(plan) => fly(analysis, plan, &errors),
-                None => solve(analysis, dispersion, &errors, &settings)
-                    .map_err(|error| error.to_string()),
+                Some(plan) => fly(analysis, plan, &errors).map_err(failure),
+                None => solve(analysis, dispersion, &errors, &settings).map_err(|error| {
+                    CaseFailure { status: error.status(), reason: error.to_string() }
+                }),
             }));
-            let outcome = outcome.unwrap_or_else(|panic| Err(describe(&*panic)));
+            let outcome = outcome.unwrap_or_else(|panic| Err(failure(describe(&*panic))));
+            let case = Case { index, errors, outcome };
             let (done, wanted, callback) = &mut *lock();
             *done += 1;
-            *wanted &=
-                callback.as_mut().is_none_or(|callback| callback(*done, total).is_continue());
-            Some(Case { index, errors, outcome })
+            let report = CaseReport { case: &case, done: *done, total };
+            *wanted &= callback.as_mut().is_none_or(|callback| callback(&report).is_continue());
+            Some(case)
         };
         let cases = match pool {
             Some(pool) => pool.install(|| cases.into_par_iter().filter_map(case).collect()),
@@ -143,8 +158,8 @@ fn solve(
     settings: &Settings,
 ) -> Result<Arrival, crate::Error> {
     let mut problem = analysis.problem.clone();
-    for (input, &error) in dispersion.inputs().iter().zip(errors) {
-        input.shift(&mut problem, error)?;
+    for (given, &error) in dispersion.givens().iter().zip(errors) {
+        given.shift(&mut problem, error)?;
     }
     Ok(Arrival::of(&problem.solve_from(analysis.solution, settings)?, analysis))
 }

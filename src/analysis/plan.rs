@@ -5,10 +5,10 @@
 //! at its start. With the sweep's basis carried there from the end, F = feedback·[X; Λ](t) X(t_a)⁻¹.
 
 use super::gains::Piece;
-use super::input::{Kind, find_state};
+use super::given::{Kind, find_state};
 use super::local::{Local, Span, spectral_radius};
 use super::sweep::{Basis, Sweep};
-use super::{Analysis, Input, PhaseGains, Steering, refusal};
+use super::{Analysis, Given, PhaseGains, Steering, refusal};
 use crate::InputError;
 
 /// The approach takes this share of the time that has gains, or one time constant if that is less.
@@ -22,7 +22,7 @@ pub(super) enum Entry {
 }
 
 pub(super) struct Plan {
-    /// One for each input.
+    /// One for each given.
     pub entries: Vec<Entry>,
     pub phases: Vec<PhasePlan>,
 }
@@ -32,8 +32,9 @@ pub(super) struct PhasePlan {
     pub spans: Vec<Span>,
     gains: Option<PhaseGains>,
     approach: Option<Approach>,
-    /// For each state: the state of the phase before that it continues, and its jump.
-    pub carried: Vec<(usize, f64)>,
+    /// For each state: the state of the phase before that it continues, and its jump; or none, and
+    /// its fixed start.
+    pub carried: Vec<(Option<usize>, f64)>,
 }
 
 struct Approach {
@@ -47,11 +48,11 @@ struct Approach {
 impl Plan {
     pub fn new(
         analysis: &Analysis,
-        inputs: &[Input],
+        givens: &[Given],
         steering: Steering,
     ) -> Result<Self, InputError> {
         let entries =
-            inputs.iter().map(|input| entry(analysis, input)).collect::<Result<_, _>>()?;
+            givens.iter().map(|given| entry(analysis, given)).collect::<Result<_, _>>()?;
         analysis.require_stationary("dispersion")?;
         let phases = (0..analysis.checked.phases.len()).map(|phase| {
             let (spans, carried) = (Local::new(analysis, phase).spans(), carried(analysis, phase)?);
@@ -71,9 +72,9 @@ impl Plan {
     }
 }
 
-fn entry(analysis: &Analysis, input: &Input) -> Result<Entry, InputError> {
+fn entry(analysis: &Analysis, given: &Given) -> Result<Entry, InputError> {
     let problem = &analysis.checked;
-    let found = match &input.0 {
+    let found = match &given.0 {
         Kind::Start(name) => {
             let (phase, state) = find_state(problem, name, 0)?;
             (phase == 0).then_some(Entry::State(state))
@@ -84,25 +85,31 @@ fn entry(analysis: &Analysis, input: &Input) -> Result<Entry, InputError> {
         _ => None,
     };
     if found.is_none() {
-        input.shift(&mut analysis.problem.clone(), 0.0)?;
+        given.shift(&mut analysis.problem.clone(), 0.0)?;
     }
     let reason = "a flight feels only errors of the initial states and the parameters";
-    found.ok_or_else(|| refusal(input, reason, "use `Steering::Resolve`"))
+    found.ok_or_else(|| refusal(given, reason, "use `Steering::Resolve`"))
 }
 
-fn carried(analysis: &Analysis, phase: usize) -> Result<Vec<(usize, f64)>, InputError> {
+fn carried(analysis: &Analysis, phase: usize) -> Result<Vec<(Option<usize>, f64)>, InputError> {
     let Some(before) = phase.checked_sub(1) else { return Ok(Vec::new()) };
-    let mut links = analysis.checked.links.iter();
-    let link =
-        links.find(|link| link.ends == [(before, 1), (phase, 0)] && !link.carried.is_empty());
-    let link = link.ok_or_else(|| {
-        let item = format!("phase `{}`", analysis.checked.phases[phase].name);
-        let found = "no continuity link joins it to the phase before, so a flight cannot enter it";
-        refusal(item, found, "use `Steering::Resolve`")
-    })?;
-    let mut carried = vec![(0, 0.0); link.carried.len()];
-    link.carried.iter().for_each(|carry| carried[carry.to] = (carry.from, carry.jump));
-    Ok(carried)
+    let own = &analysis.checked.phases[phase];
+    let refuse = |why: String| {
+        let found = format!("{why}, so a flight cannot enter it");
+        refusal(format!("phase `{}`", own.name), found, "use `Steering::Resolve`")
+    };
+    let mut links = analysis.checked.links.iter().filter(|l| l.ends == [(before, 1), (phase, 0)]);
+    let carried = links.find_map(|link| link.carried.as_ref());
+    let carried =
+        carried.ok_or_else(|| refuse("no continuity link joins it to the phase before".into()))?;
+    let each = own.states.iter().zip(&own.end_bounds[0]).enumerate();
+    let each = each.map(|(index, (state, start))| {
+        let carry = carried.iter().find(|carry| carry.to == index);
+        let entry = carry.map(|carry| (Some(carry.from), carry.jump));
+        let entry = entry.or(start.fixed_value().map(|value| (None, value)));
+        entry.ok_or_else(|| refuse(format!("`{}` is neither carried over nor fixed", state.name)))
+    });
+    each.collect()
 }
 
 fn approach(

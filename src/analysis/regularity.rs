@@ -52,7 +52,7 @@ fn check_arcs(local: &Local, cost: f64) -> Result<(), InputError> {
             let arc = arcs.iter().find(|arc| arc.kind != ArcKind::Interior);
             if let Some(arc) = arc.filter(|_| worth(local, signal, *scale) > IDLE * cost) {
                 let found = format!(
-                    "`{name}` is on its limit from t = {:.6} to {:.6}, where no control can undo \
+                    "`{name}` is on its bound from t = {:.6} to {:.6}, where no control can undo \
                      an error to the wrong side",
                     arc.start, arc.end
                 );

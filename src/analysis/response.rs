@@ -3,7 +3,7 @@
 use crate::InputError;
 use crate::solution::{Columns, PhaseSolution, Solution, Table, outside};
 
-/// The change for each unit of an input, on the mesh of the solution.
+/// The change for each unit of a given, on the mesh of the solution.
 #[derive(Clone)]
 pub(super) struct Response {
     /// For each phase, the change of the states and controls at a fixed time.

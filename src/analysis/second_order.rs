@@ -1,6 +1,6 @@
 //! Whether a stationary point is a minimum.
 //!
-//! The verdict comes from the inertia of the KKT matrix. A constraint that touches its limit
+//! The verdict comes from the inertia of the KKT matrix. A constraint that touches its bound
 //! without pressing on it is released to show a minimum, and held to show a saddle, so that
 //! neither verdict leans on it.
 
@@ -16,9 +16,9 @@ use crate::transcription::Variable;
 
 /// Scaled curvature is of order one; this much of it is only the error of the solve.
 const NOISE: f64 = 1e-6;
-/// A limit is pressed on where its multiplier is this many times its slack, and above the noise.
+/// A bound is pressed on where its multiplier is this many times its slack, and above the noise.
 const FIRMLY: f64 = 1e3;
-/// A scaled slack below this touches the limit.
+/// A scaled slack below this touches the bound.
 const TOUCHING: f64 = 1e-4;
 /// With more states than this, a conjugate point is sought only if the inertia shows no minimum.
 const MOST_STATES_TO_CONFIRM: usize = 16;
@@ -59,7 +59,7 @@ impl fmt::Display for Optimality {
 #[non_exhaustive]
 pub struct SecondOrder {
     /// The verdict.
-    pub verdict: Optimality,
+    pub optimality: Optimality,
     /// Why, in words.
     pub reason: String,
     /// The number of independent directions that keep the constraints and improve the cost.
@@ -75,7 +75,7 @@ pub struct SecondOrder {
 
 impl fmt::Display for SecondOrder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}: {}", self.verdict, self.reason)?;
+        write!(f, "{}: {}", self.optimality, self.reason)?;
         self.legendre_clebsch.iter().try_for_each(|least| {
             write!(f, "\nLegendre-Clebsch: the least eigenvalue of H_uu is {least:.3e}")
         })?;
@@ -92,7 +92,7 @@ impl Analysis<'_> {
 
     fn judge(&self) -> SecondOrder {
         let mut found = SecondOrder {
-            verdict: Optimality::Inconclusive,
+            optimality: Optimality::Inconclusive,
             reason: String::new(),
             descent_directions: 0,
             legendre_clebsch: None,
@@ -115,7 +115,7 @@ impl Analysis<'_> {
         }
         let mut arcs = self.solution.phases.iter().flat_map(|phase| &phase.arcs).flatten();
         let singular = arcs.any(|arc| arc.kind == ArcKind::Singular);
-        let (verdict, reason) = match found.descent_directions {
+        let (optimality, reason) = match found.descent_directions {
             1.. => (Optimality::Saddle, "a nearby trajectory keeps the constraints and is better"),
             0 if found.conjugate_time.is_some() => (
                 Optimality::Inconclusive,
@@ -130,13 +130,13 @@ impl Analysis<'_> {
             }
             0 => (
                 Optimality::Inconclusive,
-                "the cost is flat in some direction, or a limit is touched but not pressed on",
+                "the cost is flat in some direction, or a bound is touched but not pressed on",
             ),
         };
-        SecondOrder { verdict, reason: reason.into(), ..found }
+        SecondOrder { optimality, reason: reason.into(), ..found }
     }
 
-    /// A control that the mesh holds to a limit which H does not favour, if there is one.
+    /// A control that the mesh holds to a bound which H does not favour, if there is one.
     pub(super) fn wrong_arc(&self) -> Option<String> {
         const DECISIVE: f64 = 1e-3;
         let (mut unknowns, mut wrong) = (self.program.unknowns.iter().enumerate(), None);
@@ -145,17 +145,17 @@ impl Analysis<'_> {
                 (unknowns.next(), variable)
             {
                 let bounds = self.checked.phases[at.phase].controls[control].bounds;
-                let limit = if own.multiplier > 0.0 { bounds.upper } else { bounds.lower };
+                let bound = if own.multiplier > 0.0 { bounds.upper } else { bounds.lower };
                 if own.bounds.is_fixed()
                     && own.pressure() > DECISIVE
-                    && limit / own.unit != own.value
+                    && bound / own.unit != own.value
                 {
                     wrong = Some(index);
                 }
             }
         });
         let place = self.program.meaning(&self.checked, wrong?);
-        Some(format!("H does not favour the limit that holds {place}"))
+        Some(format!("H does not favour the bound that holds {place}"))
     }
 
     fn legendre_clebsch(&self) -> Option<f64> {

@@ -1,6 +1,6 @@
 //! Derivatives of the optimal solution in the problem's numbers, by back-solves.
 //!
-//! Every input is a limit b of some variables or rows. Whatever is held to it moves with it, which
+//! Every given is a limit b of some variables or rows. Whatever is held to it moves with it, which
 //! gives the right-hand side for the KKT matrix of [`super::program`]. The cost changes by
 //! −multipliersᵀ·δb. The nodes move with the free times, so the change at a fixed time is
 //!
@@ -13,20 +13,21 @@ use std::ops::RangeInclusive;
 use std::sync::{Mutex, PoisonError};
 
 use super::active_set::{Change, Steps};
+use super::given::Kind;
 use super::local::Local;
 use super::program::{Factors, Program, Unknown};
 use super::response::Response;
-use super::{Analysis, Input, Optimality, refusal};
+use super::{Analysis, Given, Optimality, refusal};
 use crate::InputError;
 use crate::gauss::Support;
 use crate::problem::{Bounds, Checked};
 use crate::solve::Linearization;
 use crate::transcription::{Fixed, Layout, Node, row_bounds, variable_bounds};
 
-/// The derivatives of the optimal solution in one [`Input`], with the problem solved anew.
+/// The derivatives of the optimal solution in one [`Given`], with the problem solved anew.
 #[derive(Clone)]
 pub struct Sensitivity {
-    input: Input,
+    given: Given,
     cost: f64,
     parameters: Vec<f64>,
     steps: Steps,
@@ -35,8 +36,8 @@ pub struct Sensitivity {
 
 impl Sensitivity {
     /// What is changed.
-    pub fn input(&self) -> &Input {
-        &self.input
+    pub fn given(&self) -> &Given {
+        &self.given
     }
 
     /// The derivative of the cost.
@@ -69,7 +70,7 @@ impl Sensitivity {
         self.response.at(time).map(|(columns, row)| row[columns.control_values()].to_vec())
     }
 
-    /// The steps of the input over which, to first order, the same limits stay active. Arcs may
+    /// The steps of the given over which, to first order, the same bounds stay active. Arcs may
     /// grow and shrink, but none appears or vanishes.
     pub fn valid_steps(&self) -> RangeInclusive<f64> {
         self.steps.range()
@@ -78,21 +79,21 @@ impl Sensitivity {
     /// What a step outside [`valid_steps`](Self::valid_steps) would change.
     pub fn warning(&self, step: f64) -> Option<String> {
         let (reach, what) = self.steps.crossed_by(step)?;
-        Some(format!("past a step of {reach:.3e} in the {}, {what}", self.input))
+        Some(format!("past a step of {reach:.3e} in the {}, {what}", self.given))
     }
 }
 
 impl fmt::Debug for Sensitivity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("Sensitivity");
-        fields.field("input", &self.input).field("cost", &self.cost).finish_non_exhaustive()
+        fields.field("given", &self.given).field("cost", &self.cost).finish_non_exhaustive()
     }
 }
 
 impl fmt::Display for Sensitivity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (cost, time) = (self.cost, self.final_time());
-        write!(f, "for each unit of the {}: cost {cost:+.6e}, final time {time:+.6e}", self.input)?;
+        write!(f, "for each unit of the {}: cost {cost:+.6e}, final time {time:+.6e}", self.given)?;
         let mut warnings = [f64::MIN, f64::MAX].into_iter().filter_map(|step| self.warning(step));
         warnings.try_for_each(|warning| write!(f, "\n  {warning}"))
     }
@@ -102,21 +103,26 @@ impl fmt::Display for Sensitivity {
 pub(super) struct Factored {
     program: Program,
     factors: Mutex<Factors>,
+    /// A derivative that the solve did not need, and so did not check: one in a fixed time.
+    lost: Option<InputError>,
 }
 
 impl Analysis<'_> {
-    /// How the optimal cost, the final time and the trajectory change with one input.
+    /// How the optimal cost, the final time and the trajectory change with one given.
     ///
     /// The first call factors the KKT matrix, and each call is a few back-solves. The derivatives
     /// are those of the solution on its mesh.
     ///
     /// # Errors
-    /// If the input names nothing, or nothing that is fixed or limited, or the solution is not an
+    /// If the given names nothing, or nothing that is fixed or bounded, or the solution is not an
     /// isolated minimum of this problem.
-    pub fn sensitivity(&self, input: &Input) -> Result<Sensitivity, InputError> {
-        let moves = self.moved_limits(input)?;
-        let Factored { program, factors } =
+    pub fn sensitivity(&self, given: &Given) -> Result<Sensitivity, InputError> {
+        let moves = self.moved_limits(given)?;
+        let Factored { program, factors, lost } =
             self.factored.get_or_init(|| self.factor()).as_ref().map_err(Clone::clone)?;
+        if let (Some(error), Kind::InitialTime | Kind::FinalTime) = (lost, &given.0) {
+            return Err(error.clone());
+        }
         let (count, first_row) = (program.unknowns.len(), program.layout.variables);
         let (mut step, mut forces, mut cost) = (vec![0.0; count], vec![0.0; count], 0.0);
         for (index, (own, moves)) in program.unknowns.iter().zip(&moves).enumerate() {
@@ -133,7 +139,7 @@ impl Analysis<'_> {
         let mut factors = factors.lock().unwrap_or_else(PoisonError::into_inner);
         let solved = back_solve(&mut factors, &forces).ok_or_else(|| {
             let found = "the active constraints are dependent, and cannot all follow it";
-            refusal(format!("sensitivity to the {input}"), found, "remove the redundant constraint")
+            refusal(format!("sensitivity to the {given}"), found, "remove the redundant constraint")
         })?;
         factors.order.iter().zip(solved).for_each(|(&unknown, part)| step[unknown] += part);
 
@@ -143,16 +149,17 @@ impl Analysis<'_> {
         step.iter_mut().zip(&program.unknowns).for_each(|(step, own)| *step *= own.unit);
         let (parameters, response) =
             (step[..program.layout.parameters].to_vec(), self.respond(&step));
-        Ok(Sensitivity { input: input.clone(), cost, parameters, steps, response })
+        Ok(Sensitivity { given: given.clone(), cost, parameters, steps, response })
     }
 
     fn factor(&self) -> Result<Factored, InputError> {
         self.require_optimum("sensitivity")?;
-        let program =
-            Program::new(Linearization::new(self.problem, self.solution, Fixed::Included)?);
+        let linear = Linearization::new(self.problem, self.solution, Fixed::Included)?;
+        let lost = linear.transcription.lost_derivative(&self.scales, self.settings.tolerance);
+        let program = Program::new(linear);
         let regular = |shift| program.factor(shift, Unknown::stiffness).filter(|f| f.descents == 0);
         let isolated =
-            self.second_order().verdict == Optimality::Minimum || regular(-1e-8).is_some();
+            self.second_order().optimality == Optimality::Minimum || regular(-1e-8).is_some();
         let factors = regular(0.0).filter(|_| isolated).ok_or_else(|| {
             let found = "the cost is flat in some direction, so the solution is not unique";
             refusal(
@@ -161,18 +168,18 @@ impl Analysis<'_> {
                 "read the cost's derivatives from the costates and multipliers",
             )
         })?;
-        Ok(Factored { program, factors: Mutex::new(factors) })
+        Ok(Factored { program, factors: Mutex::new(factors), lost })
     }
 
-    /// Whether each unknown's lower and upper limits move with an input: whether they differ in a
+    /// Whether each unknown's lower and upper limits move with a given: whether they differ in a
     /// copy of the problem where it is nudged, to whichever side leaves the problem consistent.
-    fn moved_limits(&self, input: &Input) -> Result<Vec<[bool; 2]>, InputError> {
+    fn moved_limits(&self, given: &Given) -> Result<Vec<[bool; 2]>, InputError> {
         let nudged = |nudge: fn(f64) -> f64| {
             let mut problem = self.problem.clone();
-            input.change(&mut problem, nudge)?;
-            problem.check()
+            given.change(&mut problem, nudge)?;
+            problem.checked()
         };
-        let outwards = if matches!(input.0, super::input::Kind::LowerLimit(_)) {
+        let outwards = if matches!(given.0, Kind::LowerBound(_)) {
             [f64::next_down, f64::next_up]
         } else {
             [f64::next_up, f64::next_down]

@@ -37,7 +37,7 @@ fn failures(tamper: impl Fn(Columns, &mut [f64])) -> Vec<&'static str> {
     table.numbers.chunks_exact_mut(columns.width()).for_each(|row| tamper(columns, row));
     let verification = Analysis::new(&problem, &solution).unwrap().verify();
     let failed = verification.checks().iter().filter(|check| check.verdict == Verdict::Failed);
-    failed.map(|check| check.name).collect()
+    failed.map(|check| check.kind.name()).collect()
 }
 
 #[test]
@@ -67,20 +67,23 @@ fn tampered_costates_get_no_verdict_and_no_gains() {
     table.row_mut(2)[column] *= 1.01;
     let analysis = Analysis::new(&problem, &solution).unwrap();
     assert!(!analysis.verify().passed());
-    assert_eq!(analysis.second_order().verdict, Optimality::Inconclusive);
+    assert_eq!(analysis.second_order().optimality, Optimality::Inconclusive);
     assert!(analysis.gains().is_err());
 }
 
 #[test]
-fn gains_are_evaluated_without_allocating() {
+fn a_guidance_step_is_evaluated_without_allocating() {
     let (problem, solution) = solved();
     let gains = Analysis::new(&problem, &solution).unwrap().gains().unwrap();
     let (mut gain, mut correction, mut hessian) = ([0.0; 2], [0.0], [0.0; 4]);
+    let (mut state, mut control) = ([0.0; 2], [0.0]);
     let allocations = crate::allocations::count(|| {
         for time in [0.0, 1.1, 2.5] {
-            gains.gain_at(time, &mut gain).unwrap();
-            gains.correction_at(time, &[0.1, 0.2], &mut correction).unwrap();
-            gains.cost_to_go_at(time, &mut hessian).unwrap();
+            solution.state_into(time, &mut state).unwrap();
+            solution.control_into(time, &mut control).unwrap();
+            gains.gain_into(time, &mut gain).unwrap();
+            gains.correction_into(time, &[0.1, 0.2], &mut correction).unwrap();
+            gains.cost_to_go_into(time, &mut hessian).unwrap();
         }
     });
     assert_eq!(allocations, 0);

@@ -41,13 +41,56 @@ impl fmt::Display for Verdict {
     }
 }
 
+/// What a [`Check`] tests.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum CheckKind {
+    /// The states, integrated again under the controls.
+    State,
+    /// The costates, integrated again backwards.
+    Adjoint,
+    /// The slope of H in the controls.
+    Stationarity,
+    /// The constancy of H, where it does not depend on time.
+    Hamiltonian,
+    /// The costates and H at free ends.
+    Transversality,
+    /// Violations, at and between the Gauss points.
+    Constraints,
+    /// Multipliers times their slack.
+    Complementarity,
+    /// The signs of the multipliers.
+    Signs,
+}
+
+impl CheckKind {
+    /// Its name in lower case, such as `adjoint`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::State => "state",
+            Self::Adjoint => "adjoint",
+            Self::Stationarity => "stationarity",
+            Self::Hamiltonian => "hamiltonian",
+            Self::Transversality => "transversality",
+            Self::Constraints => "constraints",
+            Self::Complementarity => "complementarity",
+            Self::Signs => "signs",
+        }
+    }
+}
+
+impl fmt::Display for CheckKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
 /// One row of a [`Verification`].
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Check {
-    /// `state`, `adjoint`, `stationarity`, `hamiltonian`, `transversality`, `constraints`,
-    /// `complementarity` or `signs`.
-    pub name: &'static str,
+    /// What is tested.
+    pub kind: CheckKind,
     /// What the figure measures, or why there is none.
     pub description: &'static str,
     /// The relative error. It is infinite where the model could not be evaluated or integrated.
@@ -80,11 +123,11 @@ impl fmt::Display for Verification {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "check             figure  threshold  verdict")?;
         self.checks.iter().try_for_each(
-            |Check { name, description, figure, threshold, verdict }| {
+            |Check { kind, description, figure, threshold, verdict }| {
                 let figure = figure.map_or("-".to_owned(), |figure| format!("{figure:.1e}"));
                 write!(
                     f,
-                    "\n{name:<15} {figure:>8} {threshold:>10.1e}  {verdict:<14}  {description}"
+                    "\n{kind:<15} {figure:>8} {threshold:>10.1e}  {verdict:<14}  {description}"
                 )
             },
         )
@@ -106,23 +149,35 @@ impl Analysis<'_> {
             None => "H depends on time, so it is not constant",
         };
         let rows = [
-            ("state", Some(state), "the states, integrated again under the controls"),
-            ("adjoint", Some(adjoint), "the costates, integrated again backwards"),
-            ("stationarity", Some(found.stationarity), "the slope of H in the controls"),
-            ("hamiltonian", found.hamiltonian, hamiltonian),
-            ("transversality", Some(found.transversality), "the costates and H at free ends"),
-            ("constraints", Some(found.violation), "violations, at and between the points"),
-            ("complementarity", Some(found.gap), "multipliers times their slack"),
-            ("signs", Some(found.wrong_signs), "multipliers that pull away from their limit"),
+            (CheckKind::State, Some(state), "the states, integrated again under the controls"),
+            (CheckKind::Adjoint, Some(adjoint), "the costates, integrated again backwards"),
+            (CheckKind::Stationarity, Some(found.stationarity), "the slope of H in the controls"),
+            (CheckKind::Hamiltonian, found.hamiltonian, hamiltonian),
+            (
+                CheckKind::Transversality,
+                Some(found.transversality),
+                "the costates and H at free ends",
+            ),
+            (
+                CheckKind::Constraints,
+                Some(found.violation),
+                "violations, at and between the points",
+            ),
+            (CheckKind::Complementarity, Some(found.gap), "multipliers times their slack"),
+            (
+                CheckKind::Signs,
+                Some(found.wrong_signs),
+                "multipliers that pull away from their bound",
+            ),
         ];
-        let checks = rows.map(|(name, figure, description)| {
+        let checks = rows.map(|(kind, figure, description)| {
             let figure = figure.map(|figure| worse(figure, 0.0));
             let verdict = match figure {
                 None => Verdict::NotApplicable,
                 Some(figure) if figure <= threshold => Verdict::Passed,
                 Some(_) => Verdict::Failed,
             };
-            Check { name, description, figure, threshold, verdict }
+            Check { kind, description, figure, threshold, verdict }
         });
         Verification { checks: checks.into() }
     }

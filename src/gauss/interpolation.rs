@@ -12,8 +12,7 @@ use super::{Node, Scheme};
 
 /// The nodes that an interpolating polynomial passes through.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Support {
+pub(crate) enum Support {
     /// τ₁ … τ_N, as for a control.
     Gauss,
     /// −1, τ₁ … τ_N, as for the state.
@@ -59,7 +58,7 @@ impl Scheme {
     ///
     /// The interpolant of values yⱼ is Σ `out[j]` yⱼ, and exactly yⱼ at a node. This takes O(N)
     /// time, and allocates only if `out` is too small.
-    pub fn basis(&self, support: Support, tau: f64, out: &mut Vec<f64>) {
+    pub(crate) fn basis(&self, support: Support, tau: f64, out: &mut Vec<f64>) {
         let (nodes, weights) = self.support(support);
         let nearest = ratios(nodes, weights, tau, out);
         let offset = tau - nodes[nearest];
@@ -67,6 +66,17 @@ impl Scheme {
         let factor = offset / denominator;
         out.iter_mut().for_each(|ratio| *ratio *= factor);
         out[nearest] = weights[nearest] / denominator;
+    }
+
+    /// The same values as [`Scheme::basis`], with no buffer and twice the divisions.
+    pub(crate) fn basis_values(&self, support: Support, tau: f64) -> impl Iterator<Item = f64> {
+        let (nodes, weights) = self.support(support);
+        let nearest = nearest(nodes, tau);
+        let ratio = move |j: usize| if j == nearest { 0.0 } else { weights[j] / (tau - nodes[j]) };
+        let offset = tau - nodes[nearest];
+        let denominator = weights[nearest] + offset * (0..nodes.len()).map(ratio).sum::<f64>();
+        let (own, factor) = (weights[nearest] / denominator, offset / denominator);
+        (0..nodes.len()).map(move |j| if j == nearest { own } else { ratio(j) * factor })
     }
 
     /// As [`Scheme::basis`], for the derivatives with respect to τ.
@@ -94,11 +104,15 @@ impl Scheme {
     }
 }
 
-/// Writes each rⱼ to `out`, with zero at the nearest node, whose index it returns.
-fn ratios(nodes: &[f64], weights: &[f64], tau: f64, out: &mut Vec<f64>) -> usize {
+fn nearest(nodes: &[f64], tau: f64) -> usize {
     let above = nodes.partition_point(|&node| node < tau).min(nodes.len() - 1);
     let below = above.saturating_sub(1);
-    let nearest = if tau - nodes[below] < nodes[above] - tau { below } else { above };
+    if tau - nodes[below] < nodes[above] - tau { below } else { above }
+}
+
+/// Writes each rⱼ to `out`, with zero at the nearest node, whose index it returns.
+fn ratios(nodes: &[f64], weights: &[f64], tau: f64, out: &mut Vec<f64>) -> usize {
+    let nearest = nearest(nodes, tau);
     out.clear();
     out.extend(nodes.iter().zip(weights).map(|(node, weight)| weight / (tau - node)));
     out[nearest] = 0.0;

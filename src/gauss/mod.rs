@@ -1,4 +1,4 @@
-//! Gauss–Legendre points and weights, differentiation matrices and interpolation on [−1, 1].
+//! Gauss–Legendre points and weights and differentiation matrices on [−1, 1].
 //!
 //! With P the Legendre polynomial of degree N, τ₀ = −1 and τ_{N+1} = 1:
 //!
@@ -29,7 +29,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError, Weak};
 use nalgebra::DMatrix;
 
 use crate::{InputError, InputErrorKind};
-pub use interpolation::Support;
+pub(crate) use interpolation::Support;
 use nodes::Node;
 
 /// The most Gauss points in one interval. The differentiation matrix then takes 200 MB.

@@ -35,7 +35,8 @@ pub use table::{MAX_TABLE_VALUES, Table1d, Table2d};
 /// real exponent, use [`pow`].
 ///
 /// `x.re()` is the plain value, for choosing a branch or an index. **Never compute a result from
-/// it**: that drops its derivatives, and the solver then converges to a wrong answer.
+/// it**: that drops its derivatives, and a solve that sees this ends as
+/// [`WrongDerivative`](crate::Status::WrongDerivative).
 pub trait Scalar: num_dual::DualNum<Primitive = f64> + nalgebra::RealField + Copy {}
 
 impl<D: num_dual::DualNum<Primitive = f64> + nalgebra::RealField + Copy> Scalar for D {}

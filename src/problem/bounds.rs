@@ -14,6 +14,25 @@ pub struct Bounds {
     pub(crate) upper: f64,
 }
 
+/// What can be written where [`Bounds`] are wanted: an `f64`, or a closed or one-sided range of them.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be used as bounds",
+    label = "expected an `f64`, or a range of `f64` that includes its ends",
+    note = "write `2.0` to fix a value, `0.0..=3.0`, `0.5..` or `..=70.0` to bound it, and `..` to leave it free",
+    note = "numbers need a decimal point, and an upper bound needs `..=`"
+)]
+pub trait IntoBounds {
+    /// The bounds that this stands for.
+    fn into_bounds(self) -> Bounds;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Into<Bounds>> IntoBounds for T {
+    fn into_bounds(self) -> Bounds {
+        self.into()
+    }
+}
+
 impl Bounds {
     pub(crate) const FREE: Self = Self::new(f64::NEG_INFINITY, f64::INFINITY);
 
@@ -21,12 +40,12 @@ impl Bounds {
         Self { lower, upper }
     }
 
-    /// The lower limit, or −∞.
+    /// The lower bound, or −∞.
     pub fn lower(&self) -> f64 {
         self.lower
     }
 
-    /// The upper limit, or +∞.
+    /// The upper bound, or +∞.
     pub fn upper(&self) -> f64 {
         self.upper
     }
@@ -63,10 +82,10 @@ impl Bounds {
         Self::new(self.lower.max(other.lower), self.upper.min(other.upper))
     }
 
-    /// The largest magnitude among the finite limits, or zero.
+    /// The largest magnitude among the finite bounds, or zero.
     pub(crate) fn magnitude(&self) -> f64 {
-        let finite = [self.lower, self.upper].into_iter().filter(|limit| limit.is_finite());
-        finite.fold(0.0, |most, limit| most.max(limit.abs()))
+        let finite = [self.lower, self.upper].into_iter().filter(|bound| bound.is_finite());
+        finite.fold(0.0, |most, bound| most.max(bound.abs()))
     }
 
     /// A value to start from when nothing better is known: zero if that is inside, or else the middle.
@@ -83,12 +102,12 @@ impl Bounds {
         let Self { lower, upper } = *self;
         if lower.is_nan() || upper.is_nan() || lower == f64::INFINITY || upper == f64::NEG_INFINITY
         {
-            let remedy = "give finite limits, and leave out a side that has none";
-            let found = format!("the limits are {lower} and {upper}");
+            let remedy = "give finite bounds, and leave out a side that has none";
+            let found = format!("the bounds are {lower} and {upper}");
             return Err(InputError::new(InputErrorKind::NotFinite, item, found, remedy));
         }
         if lower > upper {
-            let found = format!("the lower limit {lower} is above the upper limit {upper}");
+            let found = format!("the lower bound {lower} is above the upper bound {upper}");
             let remedy = "write the range as `lower..=upper`";
             return Err(InputError::new(InputErrorKind::Inconsistent, item, found, remedy));
         }
@@ -111,6 +130,12 @@ impl fmt::Display for Bounds {
 impl From<f64> for Bounds {
     fn from(value: f64) -> Self {
         Self::new(value, value)
+    }
+}
+
+impl From<&f64> for Bounds {
+    fn from(value: &f64) -> Self {
+        Self::from(*value)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Changing a stated problem by name, as a guidance loop does between solves.
 
-use super::{Bounds, Guess, Item, Model, Phase, Problem, State, function};
+use super::{Bounds, DURATION, Guess, IntoBounds, Item, Model, Phase, Problem, State, function};
 use crate::{InputError, InputErrorKind};
 
 /// Whether `wanted` is `name` or `owner.name`.
@@ -11,23 +11,26 @@ fn names(wanted: &str, owner: &str, name: &str) -> bool {
 /// Changes between solves. A name may be qualified by its phase or link, as in `coast.h`.
 impl Problem {
     /// Changes where a state starts, in the first phase that has it.
-    pub fn set_start(&mut self, state: &str, start: impl Into<Bounds>) -> Result<(), InputError> {
-        self.states_named(state)?.remove(0).start = start.into();
+    pub fn set_start(&mut self, state: &str, start: impl IntoBounds) -> Result<(), InputError> {
+        self.states_named(state)?.remove(0).start = start.into_bounds();
         Ok(())
     }
 
     /// Changes where a state ends, in the last phase that has it.
-    pub fn set_end(&mut self, state: &str, end: impl Into<Bounds>) -> Result<(), InputError> {
+    pub fn set_end(&mut self, state: &str, end: impl IntoBounds) -> Result<(), InputError> {
         let mut found = self.states_named(state)?;
-        found.remove(found.len() - 1).end = end.into();
+        found.remove(found.len() - 1).end = end.into_bounds();
         Ok(())
     }
 
-    /// Changes the limits of every state, control, constraint or parameter with this name. That
+    /// Changes the bounds of every state, control, constraint or parameter with this name. That
     /// includes the value of a fixed parameter.
-    pub fn set_bounds(&mut self, name: &str, bounds: impl Into<Bounds>) -> Result<(), InputError> {
-        let bounds = bounds.into();
-        self.items_named(name)?.into_iter().for_each(|item| item.bounds = bounds);
+    ///
+    /// Where nothing else has them, the names `initial_time`, `final_time` and `duration` stand for
+    /// those of the first phase, the last phase and every phase, or of the phase that qualifies them.
+    pub fn set_bounds(&mut self, name: &str, bounds: impl IntoBounds) -> Result<(), InputError> {
+        let bounds = bounds.into_bounds();
+        self.bounds_named(name)?.into_iter().for_each(|own| *own = bounds);
         Ok(())
     }
 
@@ -51,12 +54,18 @@ impl Problem {
     pub fn set_time(
         &mut self,
         phase: &str,
-        start: impl Into<Bounds>,
-        end: impl Into<Bounds>,
+        start: impl IntoBounds,
+        end: impl IntoBounds,
     ) -> Result<(), InputError> {
         let phase = self.phase_named(phase)?;
-        phase.times = Some([start.into(), end.into()]);
+        phase.times = Some([start.into_bounds(), end.into_bounds()]);
         phase.time_guess = None;
+        Ok(())
+    }
+
+    /// Changes the guess of a phase's free times.
+    pub fn set_time_guess(&mut self, phase: &str, start: f64, end: f64) -> Result<(), InputError> {
+        self.phase_named(phase)?.time_guess = Some([start, end]);
         Ok(())
     }
 
@@ -85,6 +94,28 @@ impl Problem {
         select("state", wanted, states, |state| &state.item.name)
     }
 
+    /// The bounds that [`set_bounds`](Self::set_bounds) changes.
+    pub(crate) fn bounds_named(&mut self, wanted: &str) -> Result<Vec<&mut Bounds>, InputError> {
+        let Err(unknown) = self.items_named(wanted).map(drop) else {
+            return Ok(self.items_named(wanted)?.into_iter().map(|i| &mut i.bounds).collect());
+        };
+        let (count, mut found) = (self.phases.len(), Vec::new());
+        for (index, Phase { name, times, duration, .. }) in self.phases.iter_mut().enumerate() {
+            let [start, end] = times.as_mut().map_or([None, None], |t| t.each_mut().map(Some));
+            let own = [
+                ("initial_time", start, index == 0),
+                ("final_time", end, index + 1 == count),
+                (DURATION, Some(duration), true),
+            ];
+            for (word, bounds, bare) in own {
+                found.extend(
+                    bounds.filter(|_| names(wanted, name, word) && (bare || wanted != word)),
+                );
+            }
+        }
+        if found.is_empty() { Err(unknown) } else { Ok(found) }
+    }
+
     fn items_named(&mut self, wanted: &str) -> Result<Vec<&mut Item>, InputError> {
         let mut items: Vec<_> = self.parameters.iter_mut().map(|i| (i.name == wanted, i)).collect();
         for phase in &mut self.phases {
@@ -95,7 +126,7 @@ impl Problem {
             let constraints = link.constraints.iter_mut();
             items.extend(constraints.map(|item| (names(wanted, &link.name, &item.name), item)));
         }
-        select("item", wanted, items, |item| &item.name)
+        select("variable or constraint", wanted, items, |item| &item.name)
     }
 }
 

@@ -2,21 +2,16 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::link::{Carry, Continuity};
-use super::{
-    Bounds, Checked, CheckedLink, CheckedPhase, DURATION, Item, Link, Map, Phase, Problem, Sizes,
-    function,
-};
+use super::check_link::check_link;
+use super::{Bounds, Checked, CheckedPhase, DURATION, Item, Map, Phase, Problem, Sizes};
 use crate::InputError;
-use crate::InputErrorKind::{
-    Inconsistent, Missing, NotApplicable, NotFinite, OutOfRange, RepeatedName, TooLarge, WrongCount,
-};
+use crate::InputErrorKind::{Inconsistent, Missing, NotFinite, OutOfRange, RepeatedName, TooLarge};
 
 /// The most states, controls, parameters and constraints that one phase may have, in all.
 const MOST_ITEMS: usize = 5000;
 
 impl Problem {
-    pub(crate) fn check(&self) -> Result<Checked, InputError> {
+    pub(crate) fn checked(&self) -> Result<Checked, InputError> {
         if self.phases.is_empty() {
             return Err(InputError::new(
                 Missing,
@@ -51,7 +46,9 @@ impl Problem {
     }
 }
 
-fn check_names<'a>(names: impl Iterator<Item = (&'a str, &'a String)>) -> Result<(), InputError> {
+pub(super) fn check_names<'a>(
+    names: impl Iterator<Item = (&'a str, &'a String)>,
+) -> Result<(), InputError> {
     let mut seen = HashSet::new();
     for (sort, name) in names {
         let item = || format!("{sort} `{}`", name.escape_debug());
@@ -83,7 +80,7 @@ fn check_headings(phase: &Phase) -> Result<(), InputError> {
     }
 }
 
-fn check_item(sort: &str, item: &Item) -> Result<(), InputError> {
+pub(super) fn check_item(sort: &str, item: &Item) -> Result<(), InputError> {
     let label = format!("{sort} `{}`", item.name);
     item.bounds.check(&label)?;
     if let Some(scale) = item.scale.filter(|scale| !(scale.is_normal() && *scale > 0.0)) {
@@ -212,7 +209,10 @@ fn guess_times(
 }
 
 /// The name of each item, set into `template` at its `{}`.
-fn labels<'a>(template: &'a str, items: &'a [Item]) -> impl Iterator<Item = String> + 'a {
+pub(super) fn labels<'a>(
+    template: &'a str,
+    items: &'a [Item],
+) -> impl Iterator<Item = String> + 'a {
     items.iter().map(move |item| template.replacen("{}", &item.name, 1))
 }
 
@@ -243,108 +243,4 @@ fn maps(phase: &Phase, sizes: Sizes, states: &[Item], parameters: &[Item]) -> [M
         map(0, point_inputs.collect(), point_outputs.collect()),
         map(1, end_inputs.collect(), end_outputs.collect()),
     ]
-}
-
-fn check_link(
-    link: &Link,
-    ends: [(usize, usize); 2],
-    phases: &[CheckedPhase],
-    parameters: &[Item],
-) -> Result<CheckedLink, InputError> {
-    if ends[0] == ends[1] {
-        let remedy = "join two different ends, or use a boundary constraint";
-        return Err(InputError::new(Inconsistent, "ends", "they are the same", remedy));
-    }
-    let [from, to] = ends.map(|(phase, _)| &phases[phase]);
-    let (function, constraints, carried) = match &link.function {
-        Some(_) if !link.jumps.is_empty() => {
-            let remedy = "write the jump into the link's `conditions`";
-            return Err(InputError::new(NotApplicable, "jump", "the link is general", remedy));
-        }
-        None if !link.constraints.is_empty() => {
-            let (found, remedy) = ("the link is one of continuity", "use `Link::new`");
-            return Err(InputError::new(NotApplicable, "constraint", found, remedy));
-        }
-        Some(function) => (function.clone(), link.constraints.clone(), Vec::new()),
-        None => {
-            let carried = carried_states(link, from, to)?;
-            let (conditions, constraints) = open_conditions(&carried, from, to)?;
-            (function::of_link(conditions), constraints, carried)
-        }
-    };
-    check_names(constraints.iter().map(|item| ("constraint", &item.name)))?;
-    constraints.iter().try_for_each(|item| check_item("constraint", item))?;
-    let inputs = labels("{}", parameters)
-        .chain(["from t".to_owned()])
-        .chain(labels("from {}", &from.states))
-        .chain(["to t".to_owned()])
-        .chain(labels("to {}", &to.states));
-    let map = Map {
-        function,
-        sizes: from.sizes,
-        owner: format!("link `{}`", link.name),
-        input_names: inputs.collect(),
-        output_names: labels("function `conditions`, output `{}`", &constraints).collect(),
-    };
-    Ok(CheckedLink { name: link.name.clone(), map, ends, constraints, carried })
-}
-
-fn carried_states(
-    link: &Link,
-    from: &CheckedPhase,
-    to: &CheckedPhase,
-) -> Result<Vec<Carry>, InputError> {
-    if from.states.len() != to.states.len() {
-        let (before, after) = (from.states.len(), to.states.len());
-        let found = format!("`{}` has {before} and `{}` has {after}", from.name, to.name);
-        let remedy = "give both phases the same states, or state the conditions with `Link::new`";
-        return Err(InputError::new(WrongCount, "states", found, remedy));
-    }
-    let find = |phase: &CheckedPhase, name: &str| {
-        let known = phase.states.iter().map(|state| &state.name);
-        let index = known.clone().position(|known| known == name);
-        index.ok_or_else(|| InputError::unknown_name("state", name, known))
-    };
-    let each = from.states.iter().enumerate();
-    let mut carried = each
-        .map(|(index, state)| Ok(Carry { from: index, to: find(to, &state.name)?, jump: 0.0 }))
-        .collect::<Result<Vec<_>, InputError>>()?;
-    check_names(link.jumps.iter().map(|(name, _)| ("jump of", name)))?;
-    for (name, amount) in &link.jumps {
-        if !amount.is_finite() {
-            let item = format!("jump of `{name}`");
-            return Err(InputError::new(NotFinite, item, amount, "give a finite amount"));
-        }
-        carried[find(from, name)?].jump = *amount;
-    }
-    Ok(carried)
-}
-
-/// Leaves out the conditions between two fixed values, which would be rows with no variable.
-fn open_conditions(
-    carried: &[Carry],
-    from: &CheckedPhase,
-    to: &CheckedPhase,
-) -> Result<(Continuity, Vec<Item>), InputError> {
-    let mut constraints = Vec::new();
-    let mut is_open = |name: &str, before: Bounds, jump: f64, after: Bounds| {
-        let gap = (before.lower + jump - after.upper).max(after.lower - before.upper - jump);
-        if gap > 1e-12 * (before.magnitude() + after.magnitude()) {
-            let found = format!("it ends at {before}, jumps by {jump} and starts at {after}");
-            let remedy = "make them meet, or leave one side free";
-            return Err(InputError::new(Inconsistent, format!("`{name}`"), found, remedy));
-        }
-        let open = !(before.is_fixed() && after.is_fixed());
-        constraints.extend(open.then(|| Item::new(name, 0.0.into())));
-        Ok(open)
-    };
-    let time = is_open("t", from.times[1], 0.0, to.times[0])?;
-    let mut states = Vec::new();
-    for &carry in carried {
-        let (before, after) = (from.end_bounds[1][carry.from], to.end_bounds[0][carry.to]);
-        if is_open(&from.states[carry.from].name, before, carry.jump, after)? {
-            states.push(carry);
-        }
-    }
-    Ok((Continuity { time, states }, constraints))
 }

@@ -3,7 +3,7 @@
 use super::link::Carry;
 use super::{Bounds, Item, Map, Sizes};
 
-/// The name under which the limit on a phase's length is reported.
+/// The name under which the bounds on a phase's length are reported.
 pub(crate) const DURATION: &str = "duration";
 
 #[derive(Clone)]
@@ -80,6 +80,6 @@ pub(crate) struct CheckedLink {
     /// The phase and the side (0 for its start, 1 for its end) of both ends.
     pub ends: [(usize, usize); 2],
     pub constraints: Vec<Item>,
-    /// The states that a continuity link carries over; empty for a general link.
-    pub carried: Vec<Carry>,
+    /// The states that a continuity link carries over; `None` for a general link.
+    pub carried: Option<Vec<Carry>>,
 }

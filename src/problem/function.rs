@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use num_dual::{DualSVec64, HyperDual64};
 
-use super::model::{End, Ends, LinkModel, Model, Point, Tally};
+use super::model::{Ends, LinkEnd, LinkModel, Model, Point, Tally};
 use crate::math::Scalar;
 use crate::{InputError, InputErrorKind};
 
@@ -187,8 +187,8 @@ impl<L: LinkModel> Generic for AtLink<L> {
         let tally = &Tally::default();
         let (parameters, rest) = input.split_at(sizes.parameters);
         let (from, to) = rest.split_at(1 + sizes.states);
-        let from = End { parameters, time: from[0], states: &from[1..], tally };
-        let to = End { parameters, time: to[0], states: &to[1..], tally };
+        let from = LinkEnd { parameters, time: from[0], states: &from[1..], tally };
+        let to = LinkEnd { parameters, time: to[0], states: &to[1..], tally };
         collect(("conditions", "link constraints"), self.0.conditions(&from, &to), output, tally)
     }
 }

@@ -1,5 +1,6 @@
 //! A first guess for one state or control.
 
+use std::borrow::Borrow;
 use std::fmt;
 use std::sync::Arc;
 
@@ -26,12 +27,12 @@ impl Guess {
 
     /// Straight lines between values at increasing times. Beyond the table, its end values hold.
     pub fn table(
-        times: impl IntoIterator<Item = f64>,
-        values: impl IntoIterator<Item = f64>,
+        times: impl IntoIterator<Item = impl Borrow<f64>>,
+        values: impl IntoIterator<Item = impl Borrow<f64>>,
     ) -> Self {
         Self(Shape::Table {
-            times: times.into_iter().collect(),
-            values: values.into_iter().collect(),
+            times: times.into_iter().map(|time| *time.borrow()).collect(),
+            values: values.into_iter().map(|value| *value.borrow()).collect(),
         })
     }
 

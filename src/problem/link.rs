@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::function::{self, Function};
 use super::variables::Item;
-use super::{Constraint, End, LinkModel};
+use super::{Constraint, LinkEnd, LinkModel};
 use crate::math::Scalar;
 
 /// The start or the end of a named phase.
@@ -39,11 +39,12 @@ pub struct Link {
     /// Whether it gives way to another link of its name.
     pub(super) automatic: bool,
     pub(super) jumps: Vec<(String, f64)>,
+    pub(super) exceptions: Vec<String>,
 }
 
 impl Link {
-    /// The phase `to` starts when and where the phase `from` ends. Both must have the same states,
-    /// which are matched by name; otherwise use [`Link::new`].
+    /// The phase `to` starts when and where the phase `from` ends. States are matched by name,
+    /// and each must be in both phases or be [left out](Self::except).
     ///
     /// Each condition reads (value before) + jump − (value after) = 0, and is named after its
     /// state, or `t`. So the multiplier of a state's condition is the costate at the join.
@@ -66,6 +67,7 @@ impl Link {
             constraints: Vec::new(),
             automatic: false,
             jumps: Vec::new(),
+            exceptions: Vec::new(),
         }
     }
 
@@ -84,6 +86,14 @@ impl Link {
         self
     }
 
+    /// Leaves a state out of a [continuity](Self::continuity) link: one that only one of the phases
+    /// has, or one that starts afresh.
+    #[must_use]
+    pub fn except(mut self, state: impl Into<String>) -> Self {
+        self.exceptions.push(state.into());
+        self
+    }
+
     /// Adds a constraint on the next value of a [general](Self::new) link's [`LinkModel::conditions`].
     #[must_use]
     pub fn constraint(mut self, constraint: Constraint) -> Self {
@@ -99,6 +109,7 @@ impl fmt::Debug for Link {
             .field("ends", &self.ends)
             .field("constraints", &self.constraints)
             .field("jumps", &self.jumps)
+            .field("exceptions", &self.exceptions)
             .finish_non_exhaustive()
     }
 }
@@ -118,7 +129,11 @@ pub(super) struct Continuity {
 }
 
 impl LinkModel for Continuity {
-    fn conditions<D: Scalar>(&self, from: &End<D>, to: &End<D>) -> impl IntoIterator<Item = D> {
+    fn conditions<D: Scalar>(
+        &self,
+        from: &LinkEnd<D>,
+        to: &LinkEnd<D>,
+    ) -> impl IntoIterator<Item = D> {
         let gap = |carry: &Carry| from.states()[carry.from] + carry.jump - to.states()[carry.to];
         self.time.then(|| from.time() - to.time()).into_iter().chain(self.states.iter().map(gap))
     }

@@ -94,7 +94,7 @@ impl Map {
         InputError::new(InputErrorKind::NotFinite, &self.output_names[output], found, remedy)
     }
 
-    fn describe(&self, input: &[f64]) -> String {
+    pub(super) fn describe(&self, input: &[f64]) -> String {
         let pairs = self.input_names.iter().zip(input);
         pairs.map(|(name, value)| format!("{name} = {value}")).collect::<Vec<_>>().join(", ")
     }

@@ -1,8 +1,10 @@
 //! What the user states, its validation, and the evaluation of a model with dual numbers.
 
+mod audit;
 mod bounds;
 mod change;
 mod check;
+mod check_link;
 mod checked;
 mod derivatives;
 mod function;
@@ -19,10 +21,10 @@ mod variables;
 
 use std::collections::HashSet;
 
-pub use bounds::Bounds;
+pub use bounds::{Bounds, IntoBounds};
 pub use guess::Guess;
 pub use link::{Link, PhaseEnd};
-pub use model::{End, Ends, LinkModel, Model, Point};
+pub use model::{Ends, LinkEnd, LinkModel, Model, Point};
 pub use phase::Phase;
 pub use variables::{Constraint, Control, Parameter, State};
 
@@ -38,7 +40,7 @@ pub(crate) use variables::Item;
 /// An optimal control problem: one or more phases, their links, and shared parameters.
 ///
 /// The cost is the sum, over the phases, of each model's end cost and the integral of its running
-/// cost. Nothing is checked until the problem is solved. The methods that [`Phase`] also has apply
+/// cost. Nothing is checked until the problem is solved or [checked](Self::check). The methods that [`Phase`] also has apply
 /// to the last phase.
 #[derive(Debug, Clone)]
 pub struct Problem {
@@ -66,7 +68,7 @@ impl Problem {
         Self::from_phases([Phase::new("main", model)])
     }
 
-    /// A problem with these phases. Join them with [`continuous`](Self::continuous) or
+    /// A problem with these phases. Join them with [`continuity`](Self::continuity) or
     /// [`link`](Self::link).
     pub fn from_phases(phases: impl IntoIterator<Item = Phase>) -> Self {
         let phases = phases.into_iter().collect();
@@ -76,7 +78,7 @@ impl Problem {
     /// Joins each phase to the next by [`Link::continuity`], except where a [`link`](Self::link) of
     /// that name joins them.
     #[must_use]
-    pub fn continuous(mut self) -> Self {
+    pub fn continuity(mut self) -> Self {
         let taken: HashSet<String> = self.links.iter().map(|link| link.name.clone()).collect();
         let links =
             self.phases.windows(2).map(|pair| Link::continuity(&pair[0].name, &pair[1].name));
@@ -113,13 +115,13 @@ impl Problem {
 
     on_last_phase! {
         /// The initial and final times, each a value or a range. Time must run forwards.
-        time(start: impl Into<Bounds>, end: impl Into<Bounds>);
+        time(start: impl IntoBounds, end: impl IntoBounds);
         /// The first guess of free times. Without one, a time starts in the middle of its range.
         time_guess(start: f64, end: f64);
         /// The unit of time, shown on plots. It converts nothing.
         time_unit(unit: impl Into<String>);
-        /// Limits the length of a phase whose times are free.
-        duration(duration: impl Into<Bounds>);
+        /// Bounds the length of a phase whose times are free.
+        duration(duration: impl IntoBounds);
         /// Adds a state.
         state(state: State);
         /// Adds several states.

@@ -62,7 +62,11 @@ pub trait Model: Send + Sync + 'static {
 /// The conditions of a general [`Link`](crate::Link) between two ends of phases.
 pub trait LinkModel: Send + Sync + 'static {
     /// One value for each [constraint of the link](crate::Link::constraint).
-    fn conditions<D: Scalar>(&self, from: &End<D>, to: &End<D>) -> impl IntoIterator<Item = D>;
+    fn conditions<D: Scalar>(
+        &self,
+        from: &LinkEnd<D>,
+        to: &LinkEnd<D>,
+    ) -> impl IntoIterator<Item = D>;
 }
 
 /// Remembers the first array of the wrong length that a model asked for.
@@ -90,6 +94,8 @@ impl Tally {
 macro_rules! array_and_slice {
     ($array:ident, $slice:ident, $what:literal, $doc:literal) => {
         #[doc = concat!($doc, ", as an array to destructure. A wrong length makes the solve fail with both counts.")]
+        #[doc = ""]
+        #[doc = concat!("To take one by its index, use [`", stringify!($slice), "`](Self::", stringify!($slice), ").")]
         #[inline(always)]
         pub fn $array<const N: usize>(&self) -> [D; N] {
             self.tally.array($what, self.$slice)
@@ -150,14 +156,14 @@ impl<'a, D: Scalar> Ends<'a, D> {
 }
 
 /// One end of a phase, as a link sees it.
-pub struct End<'a, D> {
+pub struct LinkEnd<'a, D> {
     pub(super) parameters: &'a [D],
     pub(super) time: D,
     pub(super) states: &'a [D],
     pub(super) tally: &'a Tally,
 }
 
-impl<'a, D: Scalar> End<'a, D> {
+impl<'a, D: Scalar> LinkEnd<'a, D> {
     /// The time.
     pub fn time(&self) -> D {
         self.time

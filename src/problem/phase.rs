@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::function::{self, Function};
 use super::variables::Item;
-use super::{Bounds, Constraint, Control, Model, State};
+use super::{Bounds, Constraint, Control, IntoBounds, Model, State};
 
 /// A stretch of time with one model. [`Problem::from_phases`](crate::Problem::from_phases)
 /// puts several together.
@@ -44,8 +44,8 @@ impl Phase {
 
     /// The initial and final times, each a value or a range. Time must run forwards.
     #[must_use]
-    pub fn time(mut self, start: impl Into<Bounds>, end: impl Into<Bounds>) -> Self {
-        self.times = Some([start.into(), end.into()]);
+    pub fn time(mut self, start: impl IntoBounds, end: impl IntoBounds) -> Self {
+        self.times = Some([start.into_bounds(), end.into_bounds()]);
         self
     }
 
@@ -63,10 +63,10 @@ impl Phase {
         self
     }
 
-    /// Limits the length of a phase whose times are free. Its multiplier is named `duration`.
+    /// Bounds the length of a phase whose times are free. Its multiplier is named `duration`.
     #[must_use]
-    pub fn duration(mut self, duration: impl Into<Bounds>) -> Self {
-        self.duration = duration.into();
+    pub fn duration(mut self, duration: impl IntoBounds) -> Self {
+        self.duration = duration.into_bounds();
         self
     }
 

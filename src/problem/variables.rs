@@ -1,6 +1,6 @@
 //! The named items of a problem: states, controls, parameters and constraints.
 
-use super::{Bounds, Guess};
+use super::{Bounds, Guess, IntoBounds};
 
 /// What every named item has.
 #[derive(Debug, Clone)]
@@ -36,7 +36,7 @@ macro_rules! unit_and_scale {
     };
 }
 
-/// A state: a quantity whose rate the model's `dynamics` gives. It is free unless limited.
+/// A state: a quantity whose rate the model's `dynamics` gives. It is free unless bounded.
 ///
 /// ```
 /// # use costate::prelude::*;
@@ -57,22 +57,22 @@ impl State {
 
     /// The value, or the range, at the start of the phase.
     #[must_use]
-    pub fn start(mut self, start: impl Into<Bounds>) -> Self {
-        self.start = start.into();
+    pub fn start(mut self, start: impl IntoBounds) -> Self {
+        self.start = start.into_bounds();
         self
     }
 
     /// The value, or the range, at the end of the phase.
     #[must_use]
-    pub fn end(mut self, end: impl Into<Bounds>) -> Self {
-        self.end = end.into();
+    pub fn end(mut self, end: impl IntoBounds) -> Self {
+        self.end = end.into_bounds();
         self
     }
 
     /// The range at all times.
     #[must_use]
-    pub fn bounds(mut self, bounds: impl Into<Bounds>) -> Self {
-        self.item.bounds = bounds.into();
+    pub fn bounds(mut self, bounds: impl IntoBounds) -> Self {
+        self.item.bounds = bounds.into_bounds();
         self
     }
 
@@ -101,8 +101,8 @@ impl Control {
 
     /// The range at all times. A single value fixes the control.
     #[must_use]
-    pub fn bounds(mut self, bounds: impl Into<Bounds>) -> Self {
-        self.item.bounds = bounds.into();
+    pub fn bounds(mut self, bounds: impl IntoBounds) -> Self {
+        self.item.bounds = bounds.into_bounds();
         self
     }
 
@@ -125,8 +125,8 @@ pub struct Parameter {
 impl Parameter {
     /// A parameter that the solver chooses within a range. A single value fixes it, which makes
     /// it a constant that sensitivities and dispersions can vary.
-    pub fn new(name: impl Into<String>, bounds: impl Into<Bounds>) -> Self {
-        Self { item: Item::new(name, bounds.into()) }
+    pub fn new(name: impl Into<String>, bounds: impl IntoBounds) -> Self {
+        Self { item: Item::new(name, bounds.into_bounds()) }
     }
 
     /// The first guess. Without one, it is zero, or the middle of bounds that do not enclose zero.
@@ -139,7 +139,7 @@ impl Parameter {
     unit_and_scale!();
 }
 
-/// The name and limits of one value that a model returns from `path`, `integrands` or
+/// The name and bounds of one value that a model returns from `path`, `integrands` or
 /// `boundary`, or a link from `conditions`.
 #[derive(Debug, Clone)]
 pub struct Constraint {
@@ -148,8 +148,8 @@ pub struct Constraint {
 
 impl Constraint {
     /// A constraint that keeps its value within a range. A single value makes it an equality.
-    pub fn new(name: impl Into<String>, bounds: impl Into<Bounds>) -> Self {
-        Self { item: Item::new(name, bounds.into()) }
+    pub fn new(name: impl Into<String>, bounds: impl IntoBounds) -> Self {
+        Self { item: Item::new(name, bounds.into_bounds()) }
     }
 
     unit_and_scale!();

@@ -119,7 +119,7 @@ impl<'a> Source<'a> {
             if let [bounds] = all_bounds[..]
                 && !bounds.is_free()
             {
-                panel.notes.push(format!("limits {}", limits(bounds)));
+                panel.notes.push(format!("bounds {}", limits(bounds)));
             }
         }
         panels

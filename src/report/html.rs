@@ -27,7 +27,11 @@ pub(super) fn page(report: &Report) -> String {
     status(&mut page, report);
     summary(&mut page, solution);
     if let Some(test) = report.second_order {
-        page.element("p", "", &format!("Second order: {} ({}).", test.verdict.name(), test.reason));
+        page.element(
+            "p",
+            "",
+            &format!("Second order: {} ({}).", test.optimality.name(), test.reason),
+        );
     }
     report.notes.iter().for_each(|note| page.element("p", "", note));
     figures::all(solution).iter().for_each(|figure| plots(&mut page, figure));
@@ -152,7 +156,7 @@ fn verification(page: &mut Page, verification: &Verification) {
     let rows = verification.checks().iter().map(|check| {
         let class = if check.verdict == Verdict::Failed { "fault" } else { "" };
         [
-            word(check.name),
+            word(check.kind.name()),
             (class, check.verdict.name().replace('_', " ")),
             check.figure.map_or(("number", "–".into()), |figure| real(figure, 2)),
             real(check.threshold, 2),
@@ -226,7 +230,7 @@ fn readings(page: &mut Page, solution: &Solution) {
             real(reading.multiplier, 7),
         ]
     });
-    let columns = ["Part of", "Name", "Value", "Limits", "Multiplier"];
+    let columns = ["Part of", "Name", "Value", "Bounds", "Multiplier"];
     page.table("Parameters and end conditions", columns, rows);
 }
 

@@ -12,8 +12,9 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 pub use phase::PhaseSolution;
-pub(crate) use phase::outside;
+pub(crate) use phase::{check_length, outside};
 pub use quantity::{LinkSolution, Quantity, Reading};
+pub(crate) use saved::SavedStatus;
 pub use status::{ArcKind, ArcSpan, Estimate, MeshRecord, Status};
 pub(crate) use table::{Columns, Table};
 
@@ -23,7 +24,7 @@ use crate::{InputError, InputErrorKind};
 /// The answer to a problem, or the last iterate of a solve that failed.
 ///
 /// Everything is in the user's units. With H = L + λᵀf + νᵀq, the costates obey λ′ = −∂H/∂x and
-/// λ(t₀) = ∂J/∂x₀, and each multiplier is minus the derivative of J in its limit, where J is the
+/// λ(t₀) = ∂J/∂x₀, and each multiplier is minus the derivative of J in its bound, where J is the
 /// optimal cost as written, minimised or maximised.
 ///
 /// A time at which two phases meet belongs to the later one; ask a [`PhaseSolution`] for the
@@ -96,6 +97,16 @@ impl Solution {
         self.phase_at(time)?.control_at(time)
     }
 
+    /// As [`PhaseSolution::state_into`], in the phase that holds `time`.
+    pub fn state_into(&self, time: f64, state: &mut [f64]) -> Result<(), InputError> {
+        self.phase_at(time)?.state_into(time, state)
+    }
+
+    /// As [`PhaseSolution::control_into`], in the phase that holds `time`.
+    pub fn control_into(&self, time: f64, control: &mut [f64]) -> Result<(), InputError> {
+        self.phase_at(time)?.control_into(time, control)
+    }
+
     /// The costates at any time.
     pub fn costate_at(&self, time: f64) -> Result<Vec<f64>, InputError> {
         self.phase_at(time)?.costate_at(time)
@@ -123,7 +134,7 @@ impl Solution {
         Ok(self.reading(name)?.value)
     }
 
-    /// The multiplier of a boundary, integral or link constraint, or of a parameter's limits.
+    /// The multiplier of a boundary, integral or link constraint, or of a parameter's bounds.
     /// Names are as for [`value`](Self::value).
     pub fn multiplier(&self, name: &str) -> Result<f64, InputError> {
         Ok(self.reading(name)?.multiplier)

@@ -128,7 +128,7 @@ impl PhaseSolution {
     }
 
     /// The number of Gauss points in each interval.
-    pub fn mesh_points(&self) -> &[usize] {
+    pub fn points_each(&self) -> &[usize] {
         &self.mesh.points
     }
 
@@ -139,12 +139,30 @@ impl PhaseSolution {
 
     /// The states at any time of the phase.
     pub fn state_at(&self, time: f64) -> Result<Vec<f64>, InputError> {
-        Ok(self.row_at(time)?[self.table.columns.state_values()].to_vec())
+        let mut state = vec![0.0; self.states().len()];
+        self.state_into(time, &mut state).map(|()| state)
     }
 
     /// The controls at any time of the phase, within their bounds.
     pub fn control_at(&self, time: f64) -> Result<Vec<f64>, InputError> {
-        Ok(self.row_at(time)?[self.table.columns.control_values()].to_vec())
+        let mut control = vec![0.0; self.controls().len()];
+        self.control_into(time, &mut control).map(|()| control)
+    }
+
+    /// Writes what [`state_at`](Self::state_at) returns. It does not allocate unless it fails.
+    pub fn state_into(&self, time: f64, state: &mut [f64]) -> Result<(), InputError> {
+        check_length("states", state, self.states().len())?;
+        self.table.sample_part(self.locate(time)?, self.table.columns.state_values(), state);
+        Ok(())
+    }
+
+    /// Writes what [`control_at`](Self::control_at) returns. It does not allocate unless it fails.
+    pub fn control_into(&self, time: f64, control: &mut [f64]) -> Result<(), InputError> {
+        check_length("controls", control, self.controls().len())?;
+        let place = self.locate(time)?;
+        self.table.sample_part(place, self.table.columns.control_values(), control);
+        self.confine(place.0, control);
+        Ok(())
     }
 
     /// The costates at any time of the phase.
@@ -187,18 +205,28 @@ impl PhaseSolution {
         (start - slack..=end + slack).contains(&time)
     }
 
-    /// A whole row of the table at any time, with the controls within their bounds.
-    pub(crate) fn row_at(&self, time: f64) -> Result<Vec<f64>, InputError> {
+    /// The interval that holds `time`, and τ within it.
+    fn locate(&self, time: f64) -> Result<(usize, f64), InputError> {
         if !self.holds(time) {
             return Err(outside(time, self.initial_time(), self.final_time()));
         }
-        let (interval, tau) = self.table.locate(time);
-        let mut row = vec![0.0; self.table.columns.width()];
-        self.table.sample(interval, tau, &mut Vec::new(), &mut row);
-        let controls = row[self.table.columns.control_values()].iter_mut().zip(self.controls());
+        Ok(self.table.locate(time))
+    }
+
+    /// Keeps controls within what their bounds and their arcs allow in an interval.
+    fn confine(&self, interval: usize, controls: &mut [f64]) {
+        let controls = controls.iter_mut().zip(self.controls());
         for ((value, control), regime) in controls.zip(self.mesh.regimes(interval)) {
             *value = regime.narrow(control.bounds).clamp(*value);
         }
+    }
+
+    /// A whole row of the table at any time, with the controls within their bounds.
+    fn row_at(&self, time: f64) -> Result<Vec<f64>, InputError> {
+        let (interval, tau) = self.locate(time)?;
+        let mut row = vec![0.0; self.table.columns.width()];
+        self.table.sample(interval, tau, &mut Vec::new(), &mut row);
+        self.confine(interval, &mut row[self.table.columns.control_values()]);
         Ok(row)
     }
 }
@@ -213,6 +241,15 @@ pub(crate) fn outside(time: f64, start: f64, end: f64) -> InputError {
     let found = format!("{time} is outside the solution");
     let remedy = format!("ask for a time within a phase, from {start} to {end}");
     InputError::new(InputErrorKind::OutOfRange, "time", found, remedy)
+}
+
+pub(crate) fn check_length(what: &str, slice: &[f64], wanted: usize) -> Result<(), InputError> {
+    if slice.len() == wanted {
+        return Ok(());
+    }
+    let (found, remedy) =
+        (format!("the slice has {} entries", slice.len()), format!("give {wanted}"));
+    Err(InputError::new(InputErrorKind::WrongCount, what, found, remedy))
 }
 
 impl fmt::Debug for PhaseSolution {

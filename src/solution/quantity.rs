@@ -2,7 +2,7 @@
 
 use crate::problem::{Bounds, Item};
 
-/// The name, unit and limits of a state, control, parameter or constraint.
+/// The name, unit and bounds of a state, control, parameter or constraint.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Quantity {
@@ -10,7 +10,7 @@ pub struct Quantity {
     pub name: String,
     /// Its unit, if one was given.
     pub unit: Option<String>,
-    /// Its limits.
+    /// Its bounds.
     pub bounds: Bounds,
 }
 
@@ -28,7 +28,7 @@ pub struct Reading {
     pub quantity: Quantity,
     /// Its value.
     pub value: f64,
-    /// Minus the derivative of the optimal cost in the limit that is active, or zero.
+    /// Minus the derivative of the optimal cost in the bound that is active, or zero.
     pub multiplier: f64,
 }
 

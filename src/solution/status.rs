@@ -24,6 +24,8 @@ pub enum Status {
     Saddle,
     /// The model gave NaN or infinity where the solver could not step back.
     NotFinite,
+    /// A derivative of the model disagrees with its values, as when it computes from `x.re()`.
+    WrongDerivative,
     /// A phase shrank to zero length.
     CollapsedPhase,
     /// IPOPT could make no more progress.
@@ -43,6 +45,7 @@ impl Status {
             Self::Diverged => "diverged",
             Self::Saddle => "saddle",
             Self::NotFinite => "not_finite",
+            Self::WrongDerivative => "wrong_derivative",
             Self::CollapsedPhase => "collapsed_phase",
             Self::Stalled => "stalled",
         }
@@ -68,7 +71,7 @@ pub struct Estimate {
     pub costate: f64,
     /// The error of the cost, relative to the cost.
     pub cost: f64,
-    /// The largest violation of a bound or constraint, relative to the limited quantity's
+    /// The largest violation of a bound or constraint, relative to the bounded quantity's
     /// largest magnitude.
     pub constraint: f64,
 }
@@ -104,28 +107,35 @@ pub struct MeshRecord {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ArcKind {
-    /// Strictly within its limits.
+    /// Strictly within its bounds.
     Interior,
-    /// On its lower limit.
+    /// On its lower bound.
     Lower,
-    /// On its upper limit.
+    /// On its upper bound.
     Upper,
     /// Held by an equality.
     Fixed,
-    /// A control within its limits that the Hamiltonian does not determine. Its values are poorly
+    /// A control within its bounds that the Hamiltonian does not determine. Its values are poorly
     /// determined; trust the states and the cost.
     Singular,
 }
 
-impl fmt::Display for ArcKind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
+impl ArcKind {
+    /// The name used in files, such as `interior`.
+    pub fn name(self) -> &'static str {
+        match self {
             Self::Interior => "interior",
             Self::Lower => "lower",
             Self::Upper => "upper",
             Self::Fixed => "fixed",
             Self::Singular => "singular",
-        })
+        }
+    }
+}
+
+impl fmt::Display for ArcKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use serde::Serializer;
+use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
 use super::{Estimate, MeshRecord, PhaseSolution, Quantity, Solution};
@@ -17,21 +17,28 @@ impl Solution {
     /// # Errors
     /// If the file cannot be written. A file already at `path` then stays as it was.
     pub fn write_summary(&self, path: impl AsRef<Path>) -> Result<(), InputError> {
-        self.write_summary_with(path, &[])
+        self.write_summary_with(path, [("", ()); 0])
     }
 
-    /// As [`write_summary`](Self::write_summary), with further keys and their texts, such as
-    /// `("second_order", "minimum")`.
+    /// As [`write_summary`](Self::write_summary), with further keys and their values, such as
+    /// `[("propellant", 812.5)]`. For values of mixed types, give `serde_json::Value`s.
     ///
     /// # Errors
-    /// Also if a key is already in the summary.
+    /// Also if a key is already in the summary, or a value has no form in JSON.
     pub fn write_summary_with(
         &self,
         path: impl AsRef<Path>,
-        further: &[(&str, &str)],
+        further: impl IntoIterator<Item = (impl AsRef<str>, impl Serialize)>,
     ) -> Result<(), InputError> {
+        let further: Vec<_> = further.into_iter().collect();
         let mut entries = entries(self);
-        entries.extend(further.iter().map(|&(key, text)| (key, text.into())));
+        for (key, value) in further.iter().map(|(key, value)| (key.as_ref(), value)) {
+            let value = serde_json::to_value(value).map_err(|error| {
+                let (item, remedy) = (format!("key `{key}`"), "give a value that JSON can hold");
+                InputError::new(InputErrorKind::WrongType, item, error, remedy)
+            })?;
+            entries.push((key, value));
+        }
         let mut seen = HashSet::new();
         if let Some((key, _)) = entries.iter().find(|(key, _)| !seen.insert(key)) {
             let (item, found) = (format!("key `{key}`"), "the summary has it already");
@@ -104,7 +111,7 @@ fn arcs((index, phase): (usize, &PhaseSolution)) -> impl Iterator<Item = Value> 
     limited.flat_map(move |(signal, arcs)| {
         arcs.iter().map(move |arc| {
             json!({
-                "phase": index, "name": signal.name, "kind": arc.kind.to_string(),
+                "phase": index, "name": signal.name, "kind": arc.kind.name(),
                 "start": arc.start, "end": arc.end,
             })
         })

@@ -168,8 +168,19 @@ impl Table {
     #[inline]
     pub fn combine(
         &self,
-        (interval, support): (usize, Support),
+        nodes: (usize, Support),
         basis: &[f64],
+        columns: Range<usize>,
+        out: &mut [f64],
+    ) {
+        self.accumulate(nodes, basis.iter().copied(), columns, out);
+    }
+
+    #[inline]
+    fn accumulate(
+        &self,
+        (interval, support): (usize, Support),
+        basis: impl Iterator<Item = f64>,
         columns: Range<usize>,
         out: &mut [f64],
     ) {
@@ -195,6 +206,27 @@ impl Table {
             (Support::WithBothEnds, columns.state_values().end..columns.costates().start),
             (Support::WithBothEnds, columns.hamiltonian()..columns.width()),
         ]
+    }
+
+    /// What [`sample`](Self::sample) gives in some columns that share their nodes, with no workspace.
+    pub fn sample_part(
+        &self,
+        (interval, tau): (usize, f64),
+        columns: Range<usize>,
+        out: &mut [f64],
+    ) {
+        let rows = self.rows_of(interval);
+        let own = self.supports().into_iter().find(|(_, own)| own.contains(&columns.start));
+        match own.filter(|_| tau.abs() < 1.0) {
+            Some((support, _)) => {
+                let basis = self.schemes[interval].basis_values(support, tau);
+                self.accumulate((interval, support), basis, columns, out);
+            }
+            None => {
+                let row = if tau < 0.0 { rows.start } else { rows.end - 1 };
+                out.copy_from_slice(&self.row(row)[columns]);
+            }
+        }
     }
 
     /// A whole row at any τ of an interval. `basis` is a workspace.

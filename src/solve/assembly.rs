@@ -48,7 +48,7 @@ pub(crate) struct Linearization {
 
 impl Linearization {
     pub fn new(problem: &Problem, solution: &Solution, fixed: Fixed) -> Result<Self, InputError> {
-        let problem = Arc::new(problem.check()?);
+        let problem = Arc::new(problem.checked()?);
         check_match(&problem, solution)?;
         let (scales, mut witnesses) =
             (first_scales(&problem)?.revised(solution), Witnesses::default());

@@ -101,7 +101,7 @@ impl Run<'_, '_> {
         let (status, reason) = self.verdict(&outcome, stop, &mut workspace)?;
         workspace.nlp.move_to(&outcome.iterate.x);
         let (multipliers, bounds) = workspace.nlp.unscale_multipliers(&outcome.iterate);
-        let (inner, first_scales) = (&mut workspace.nlp.inner, self.first_scales());
+        let (inner, first_scales) = (&mut workspace.nlp.inner, &*self.first_scales);
         let mut solution = inner.extract(&multipliers, bounds, first_scales);
         let assessments = assess(
             inner,
@@ -111,6 +111,10 @@ impl Run<'_, '_> {
         );
         let (status, reason) =
             diagnosis::collapse(&self.problem, &solution, status).unwrap_or((status, reason));
+        let (status, reason) = match inner.lost_derivative(first_scales, self.settings.tolerance) {
+            Some(error) if !self.is_final(status) => (Status::WrongDerivative, error.to_string()),
+            _ => (status, reason),
+        };
         let violations = if status == Status::Solved {
             Vec::new()
         } else {
@@ -157,7 +161,7 @@ impl Run<'_, '_> {
         }
         capacity::check_meshes(&self.problem, meshes, self.settings)?;
         let layout = Layout::new(&self.problem, meshes.to_vec());
-        let first = self.first_scales();
+        let first = &*self.first_scales;
         let (variables, multipliers, scales) = match start {
             Start::Guess(source) | Start::Adjoint(source) => {
                 (guess(&self.problem, &layout, source)?, None, first.clone())

@@ -77,7 +77,7 @@ impl Run<'_, '_> {
     /// Whether a status ends the whole solve, with no retry.
     pub fn is_final(&self, status: Status) -> bool {
         let limited = Options(self.settings).iteration_budget().is_some();
-        matches!(status, Status::Cancelled | Status::TimeLimit)
+        matches!(status, Status::Cancelled | Status::TimeLimit | Status::WrongDerivative)
             || (status == Status::IterationLimit && limited)
     }
 

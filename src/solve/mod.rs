@@ -48,9 +48,8 @@ type Callback<'a> = dyn FnMut(&Iteration) -> ControlFlow<()> + Send + 'a;
 struct Kept {
     ipopt: Ipopt,
     threads: Option<Arc<ThreadPool>>,
-    /// The problem that the rest was made for.
-    shape_of: Option<Arc<Checked>>,
-    first_scales: Option<Scales>,
+    /// The problem that the rest was made for, and its first scales.
+    basis: Option<(Arc<Checked>, Arc<Scales>)>,
     witnesses: Witnesses,
     workspace: Option<Workspace>,
 }
@@ -58,6 +57,7 @@ struct Kept {
 /// One solve, over all its meshes.
 struct Run<'a, 'callback> {
     problem: Arc<Checked>,
+    first_scales: Arc<Scales>,
     settings: &'a Resolved,
     kept: &'a mut Kept,
     callback: Option<&'a mut Callback<'callback>>,
@@ -70,10 +70,6 @@ struct Run<'a, 'callback> {
 impl Run<'_, '_> {
     fn iterations(&self) -> usize {
         self.history.iter().map(|record| record.iterations).sum()
-    }
-
-    fn first_scales(&self) -> &Scales {
-        self.kept.first_scales.as_ref().expect("the scales are found before a run starts")
     }
 }
 

@@ -13,6 +13,12 @@ use crate::settings::{Resolved, Settings};
 use crate::solution::{Solution, Status};
 
 impl Problem {
+    /// Makes the checks that a solve begins with: names, bounds, times, links, guesses, and the
+    /// number of values that each model reads and returns.
+    pub fn check(&self) -> Result<(), InputError> {
+        first_scales(&self.checked()?).map(drop)
+    }
+
     /// Solves the problem from its guesses.
     ///
     /// `Ok` means that IPOPT converged to a point that the mesh does not show to be a saddle and, unless `mesh.refine`
@@ -117,18 +123,20 @@ impl<'a> Solver<'a> {
         again: bool,
     ) -> Result<Solution, Error> {
         let clock = Clock::start(self.resolved.time_limit);
-        let problem = Arc::new(problem.check()?);
-        let same_shape =
-            self.kept.shape_of.as_ref().is_some_and(|last| last.has_shape_of(&problem));
-        if !(again && same_shape) {
-            (self.kept.workspace, self.kept.witnesses) = Default::default();
-            self.kept.first_scales = Some(first_scales(&problem)?);
-        }
-        self.kept.shape_of = Some(Arc::clone(&problem));
+        let problem = Arc::new(problem.checked()?);
+        let first_scales = match self.kept.basis.take() {
+            Some((last, scales)) if again && last.has_shape_of(&problem) => scales,
+            _ => {
+                (self.kept.workspace, self.kept.witnesses) = Default::default();
+                Arc::new(first_scales(&problem)?)
+            }
+        };
+        self.kept.basis = Some((Arc::clone(&problem), Arc::clone(&first_scales)));
         let (settings, kept, callback) =
             (&self.resolved, &mut self.kept, self.callback.as_deref_mut());
         let mut run = Run {
             problem,
+            first_scales,
             settings,
             kept,
             callback,

@@ -72,6 +72,7 @@ fn inherited(
         let before = &variables[layout.phases[link.ends[0].0].end(1).1];
         link.carried
             .iter()
+            .flatten()
             .for_each(|carry| states[carry.to] = Some(before[carry.from] + carry.jump));
     }
     states

@@ -44,7 +44,10 @@ pub(crate) fn row_bounds(problem: &Checked, layout: &Layout, row: Row) -> Bounds
         }
         Row::Integral { phase, index } => problem.phases[phase].integrals[index].bounds,
         Row::Boundary { phase, index } => problem.phases[phase].boundaries[index].bounds,
-        Row::Length { phase, index } => layout.phases[phase].lengths[index].bounds,
+        Row::Length { phase, index } => {
+            let duration = problem.phases[phase].duration.filter(|_| index == 0);
+            duration.unwrap_or(layout.phases[phase].lengths[index].bounds)
+        }
         Row::Link { link, index } => problem.links[link].constraints[index].bounds,
     }
 }
@@ -87,7 +90,7 @@ pub enum MeaningKind {
     Integral,
     /// A boundary constraint.
     Boundary,
-    /// A limit on the length of a phase, or of the time between two switches.
+    /// A bound on the length of a phase, or of the time between two switches.
     Duration,
     /// A condition of a link.
     Link,
@@ -105,7 +108,7 @@ impl std::fmt::Display for Meaning {
             MeaningKind::Smoothing => "smoothness of",
             MeaningKind::Integral => "integral constraint",
             MeaningKind::Boundary => "boundary constraint",
-            MeaningKind::Duration => "limit on",
+            MeaningKind::Duration => "bound on",
             MeaningKind::Link => "link condition",
         };
         write!(f, "{sort} `{}`", self.name)?;

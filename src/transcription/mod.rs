@@ -1,5 +1,7 @@
 //! A problem on a mesh as a nonlinear programme, and its points as solutions.
 
+mod adjoint;
+mod audit;
 mod curvature;
 mod end_rows;
 mod evaluation;
@@ -7,6 +9,7 @@ mod extract;
 mod guess;
 mod hessian;
 mod jacobian;
+mod kkt_matrix;
 mod layout;
 mod limits;
 mod residuals;

@@ -58,7 +58,7 @@ impl Witnesses {
 pub(crate) struct Samples {
     pub inputs: Vec<Vec<f64>>,
     pub scales: Vec<f64>,
-    bounds: Vec<Bounds>,
+    pub bounds: Vec<Bounds>,
 }
 
 /// The point function's inputs at `count` or fewer Gauss points, spread over a phase.

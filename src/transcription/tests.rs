@@ -44,7 +44,11 @@ impl Model for Tangle {
 }
 
 impl LinkModel for Tangle {
-    fn conditions<D: Scalar>(&self, from: &End<D>, to: &End<D>) -> impl IntoIterator<Item = D> {
+    fn conditions<D: Scalar>(
+        &self,
+        from: &LinkEnd<D>,
+        to: &LinkEnd<D>,
+    ) -> impl IntoIterator<Item = D> {
         [from.states()[0] * to.states()[1] * to.time() + from.time() * from.parameters()[0]]
     }
 }
@@ -66,9 +70,9 @@ fn tangle(random: &mut ChaCha8Rng) -> Scaled {
     ];
     let back = Link::new(PhaseEnd::end("b"), PhaseEnd::start("a"), Tangle)
         .constraint(Constraint::new("back", 0.0));
-    let problem = Problem::from_phases(phases).continuous().link(back).maximize();
+    let problem = Problem::from_phases(phases).continuity().link(back).maximize();
     let problem = problem.parameter(Parameter::new("p", ..)).parameter(Parameter::new("q", ..));
-    let problem = Arc::new(problem.check().unwrap());
+    let problem = Arc::new(problem.checked().unwrap());
 
     let mut switched = Mesh::new(vec![0.0, 0.2, 0.7, 1.0], vec![3, 4, 2], 2);
     switched.segments = vec![
@@ -194,7 +198,7 @@ impl Model for Crossing {
 fn a_second_derivative_outside_the_pattern_is_noticed() {
     let problem =
         Problem::new(Crossing).time(0.0, 1.0).state(State::new("x")).control(Control::new("u"));
-    let problem = Arc::new(problem.check().unwrap());
+    let problem = Arc::new(problem.checked().unwrap());
     let at_two = |witnesses: &Witnesses| {
         let layout = Layout::new(&problem, vec![Mesh::uniform(1, 2, 1)]);
         let (variables, multipliers) = (vec![0.1; layout.variables], vec![0.0; layout.rows]);

@@ -34,5 +34,5 @@ pub fn problem() -> Problem {
     let (h, v) = (State::new("h").unit("m"), State::new("v").unit("m/s"));
     let early = phase("early", [h.clone().start(10.0), v.clone().start(-2.0)]).time(0.0, 2.5);
     let late = phase("late", [h.end(0.0), v.end(0.0)]).time(2.5, 3.0..=8.0);
-    Problem::from_phases([early, late]).continuous().parameter(Parameter::new("gravity", 1.5))
+    Problem::from_phases([early, late]).continuity().parameter(Parameter::new("gravity", 1.5))
 }

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use costate::InputErrorKind;
-use costate::analysis::{Analysis, Batch, Dispersion, Input, Steering};
+use costate::analysis::{Analysis, Batch, Dispersion, Given, Steering};
 use costate::nalgebra::{DMatrix, dmatrix};
 use costate::prelude::*;
 
@@ -11,7 +11,7 @@ use crate::problems::*;
 use crate::support::*;
 
 fn starts(names: &[&str], deviation: f64) -> Dispersion {
-    Dispersion::independent(names.iter().map(|&name| (Input::start(name), deviation))).unwrap()
+    Dispersion::independent(names.iter().map(|&name| (Given::start(name), deviation))).unwrap()
 }
 
 #[test]
@@ -75,12 +75,12 @@ fn crossing() -> Problem {
 #[test]
 fn the_linear_covariance_agrees_with_the_monte_carlo() {
     let covariance = dmatrix![4.0, 1.0, 0.0; 1.0, 2.0, -1.0; 0.0, -1.0, 3.0] * 1e-10;
-    let orbit = (orbit_raising::problem(), ["r", "vr", "vt"].map(Input::start));
-    let ferry = (crossing(), [Input::start("x"), Input::start("y"), Input::value("current")]);
-    for (problem, inputs) in [orbit, ferry] {
+    let orbit = (orbit_raising::problem(), ["r", "vr", "vt"].map(Given::start));
+    let ferry = (crossing(), [Given::start("x"), Given::start("y"), Given::value("current")]);
+    for (problem, givens) in [orbit, ferry] {
         let solution = problem.solve(&Settings::default()).unwrap();
         let analysis = Analysis::new(&problem, &solution).unwrap();
-        let dispersion = Dispersion::new(inputs, covariance.clone()).unwrap();
+        let dispersion = Dispersion::new(givens, covariance.clone()).unwrap();
         for (steering, cases) in
             [(Steering::OpenLoop, 500), (Steering::Gains, 500), (Steering::Resolve, 100)]
         {
@@ -152,7 +152,7 @@ fn parts_merge_to_the_whole_run_failures_included() {
     let solution = problem.solve(&Settings::default()).unwrap();
     let analysis = Analysis::new(&problem, &solution).unwrap();
     // A limit that falls below zero crosses the lower one.
-    let dispersion = Dispersion::independent([(Input::upper_limit("u"), 4.0)]).unwrap();
+    let dispersion = Dispersion::independent([(Given::upper_bound("u"), 4.0)]).unwrap();
     let run = |seed, threads, cases| {
         let study = analysis.monte_carlo(&dispersion, Steering::Resolve, seed).unwrap();
         study
@@ -162,6 +162,9 @@ fn parts_merge_to_the_whole_run_failures_included() {
     };
     let whole = run(5, 3, 0..16);
     assert!((1..15).contains(&whole.failures()), "{whole}");
+    let failures = whole.cases().iter().filter_map(|case| case.outcome.as_ref().err());
+    let statuses: Vec<_> = failures.map(|failure| failure.status).collect();
+    assert!(statuses.contains(&None) && statuses.iter().any(Option::is_some), "{statuses:?}");
     let parts = [11..16, 0..4, 3..11].map(|cases| {
         run(5, 1, cases).save(folder.path().join("part")).unwrap();
         Batch::load(folder.path().join("part")).unwrap()
@@ -206,20 +209,20 @@ fn a_run_reports_progress_and_can_be_cancelled() {
     let solution = problem.solve(&Settings::default().threads(1)).unwrap();
     let (analysis, mut seen) = (Analysis::new(&problem, &solution).unwrap(), Vec::new());
     let study = analysis.monte_carlo(&starts(&["x"], 0.1), Steering::OpenLoop, 0).unwrap();
-    let mut study = study.on_case(|done, total| {
-        seen.push((done, total));
-        if done == 3 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    let mut study = study.on_case(|report| {
+        seen.push((report.case.index, report.done, report.total));
+        if report.done == 3 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
     assert_eq!(study.run(10..100).unwrap().cases().len(), 3);
     assert_eq!(study.run(0..u64::MAX).unwrap_err().kind(), InputErrorKind::TooLarge);
     drop(study);
-    assert_eq!(seen, [(1, 90), (2, 90), (3, 90)]);
+    assert_eq!(seen, [(10, 1, 90), (11, 2, 90), (12, 3, 90)]);
 }
 
 #[test]
 fn a_bad_dispersion_gets_a_typed_error() {
     let kind = |matrix: DMatrix<f64>| {
-        Dispersion::new(["x", "y", "v"].map(Input::start), matrix)
+        Dispersion::new(["x", "y", "v"].map(Given::start), matrix)
             .map(drop)
             .map_err(|error| error.kind())
     };
@@ -235,7 +238,7 @@ fn a_bad_dispersion_gets_a_typed_error() {
     assert_eq!(kind(-DMatrix::identity(3, 3)), Err(InputErrorKind::OutOfRange));
     assert_eq!(kind(DMatrix::repeat(3, 3, f64::NAN)), Err(InputErrorKind::NotFinite));
     assert_eq!(kind(DMatrix::identity(2, 2)), Err(InputErrorKind::WrongCount));
-    let twice = Dispersion::independent([(Input::start("x"), 1.0), (Input::start("x"), 2.0)]);
+    let twice = Dispersion::independent([(Given::start("x"), 1.0), (Given::start("x"), 2.0)]);
     assert_eq!(twice.unwrap_err().kind(), InputErrorKind::RepeatedName);
 
     let problem = brachistochrone::problem();
@@ -252,7 +255,7 @@ fn a_bad_dispersion_gets_a_typed_error() {
             InputErrorKind::UnknownName
         );
     }
-    let target = Dispersion::independent([(Input::end("x"), 1.0)]).unwrap();
+    let target = Dispersion::independent([(Given::end("x"), 1.0)]).unwrap();
     assert_mentions(
         analysis.covariance(&target, Steering::Gains).unwrap_err(),
         &["Steering::Resolve"],

@@ -1,7 +1,7 @@
 //! The feedback gains, against Riccati equations and re-solves.
 
 use costate::InputErrorKind;
-use costate::analysis::{Analysis, Gains, Input};
+use costate::analysis::{Analysis, Gains, Given};
 use costate::nalgebra::{Matrix2, Matrix2x3, Matrix3, Matrix3x2, Vector2, Vector3};
 use costate::prelude::*;
 
@@ -29,7 +29,7 @@ fn every_row_of_the_scalar_regulator_is_the_riccati_solution() {
             let (exact, mut hessian) = (0.5 + (2.0 * (1.0 - time)).tanh(), [0.0]);
             assert_eq!(cells[..2], [0.0, time]);
             assert_near(cells[2], exact, 1e-8);
-            gains.cost_to_go_at(time, &mut hessian).unwrap();
+            gains.cost_to_go_into(time, &mut hessian).unwrap();
             assert_near(hessian[0], 2.0 * exact, 1e-8);
         }
     }
@@ -83,11 +83,12 @@ fn a_coupled_regulator_agrees_with_an_integrated_riccati_equation() {
         let (gains, _) = gains_of(&if sign < 0.0 { problem.maximize() } else { problem });
         let (mut p, h) = (Matrix3::identity() * 2.0, -2.5e-4);
         for t in (0..8000).map(|step| 2.5 + h * f64::from(step)) {
-            let (mut found, mut hessian) = ([0.0; 6], [0.0; 9]);
-            gains.gain_at(t, &mut found).unwrap();
-            gains.cost_to_go_at(t, &mut hessian).unwrap();
-            assert!(distance(&found, gain(&p).transpose().as_slice()) < 1e-7, "t = {t}");
-            assert!(distance(&hessian, (p * sign).as_slice()) < 1e-7, "t = {t}");
+            let (found, hessian) = (gains.gain_at(t).unwrap(), gains.cost_to_go_at(t).unwrap());
+            assert!(distance(found.as_slice(), gain(&p).as_slice()) < 1e-7, "t = {t}");
+            assert!(distance(hessian.as_slice(), (p * sign).as_slice()) < 1e-7, "t = {t}");
+            let mut rows = [0.0; 6];
+            gains.phase("main").unwrap().gain_into(t, &mut rows).unwrap();
+            assert_eq!(rows, found.transpose().as_slice());
             let first = rate(t, p);
             let second = rate(t + h / 2.0, p + first * (h / 2.0));
             let third = rate(t + h / 2.0, p + second * (h / 2.0));
@@ -121,16 +122,16 @@ fn gains_grow_without_bound_at_a_constrained_end() {
     let (times, mut found) = (solution.phases()[0].times(), [0.0; 3]);
     for &time in times[..times.len() - 2].iter().chain([stretch.start()]) {
         let left = 2.0 - time;
-        gains.gain_at(time, &mut found).unwrap();
+        gains.gain_into(time, &mut found).unwrap();
         let error = distance(&found, &[60.0 / left.powi(3), 36.0 / left.powi(2), 9.0 / left]);
         assert!(error < if left > 0.1 { 1e-7 } else { 1e-4 }, "{error:e} at t = {time}");
     }
-    assert_eq!(gains.gain_at(2.0, &mut found).unwrap_err().kind(), InputErrorKind::NotApplicable);
+    assert_eq!(gains.gain_into(2.0, &mut found).unwrap_err().kind(), InputErrorKind::NotApplicable);
 
     // The mesh of x = 0 knows nothing of K = cot(3 − t).
     let (gains, solution) = gains_of(&conjugate::below());
     for time in solution.phases()[0].times().into_iter().filter(|&time| time < 3.0) {
-        gains.gain_at(time, &mut found[..1]).unwrap();
+        gains.gain_into(time, &mut found[..1]).unwrap();
         assert_near(found[0], 1.0 / (3.0 - time).tan(), 1e-7 * found[0].abs().max(1.0));
     }
 }
@@ -139,7 +140,11 @@ fn gains_grow_without_bound_at_a_constrained_end() {
 struct Impact;
 
 impl LinkModel for Impact {
-    fn conditions<D: Scalar>(&self, from: &End<D>, to: &End<D>) -> impl IntoIterator<Item = D> {
+    fn conditions<D: Scalar>(
+        &self,
+        from: &LinkEnd<D>,
+        to: &LinkEnd<D>,
+    ) -> impl IntoIterator<Item = D> {
         let ([x, v, a], [y, w]) = (from.state(), to.state());
         let surface = x - from.time().powi(2) * 0.1 - 0.8;
         [to.time() - from.time(), surface, y - x, w - v * v * 0.5 - a * 0.1]
@@ -175,7 +180,7 @@ fn gains_predict_re_solves() {
         let (gains, solution) = gains_of(&problem);
         let [more, less] = [step, -step].map(|step| {
             let mut moved = problem.clone();
-            Input::start(state).shift(&mut moved, step).unwrap();
+            Given::start(state).shift(&mut moved, step).unwrap();
             moved.solve_from(&solution, &Settings::default().tolerance(1e-9)).unwrap()
         });
         for time in [0.1, 0.45, 0.7].map(|share| share * solution.final_time()) {
@@ -194,8 +199,8 @@ fn gains_predict_re_solves() {
                 change(Solution::costate_at),
             );
             let (mut correction, mut hessian) = (du.clone(), vec![0.0; dx.len().pow(2)]);
-            gains.correction_at(time, &dx, &mut correction).unwrap();
-            gains.cost_to_go_at(time, &mut hessian).unwrap();
+            gains.correction_into(time, &dx, &mut correction).unwrap();
+            gains.cost_to_go_into(time, &mut hessian).unwrap();
             let error = largest(correction.iter().zip(&du).map(|(a, b)| a - b));
             assert!(
                 error < 1e-3 * largest(du.clone()) + 1e-8,
@@ -217,7 +222,7 @@ fn gains_predict_re_solves() {
 fn a_long_horizon_has_the_steady_gain() {
     let (gains, _) = gains_of(&hypersensitive::problem());
     let mut gain = [0.0];
-    gains.gain_at(5000.0, &mut gain).unwrap();
+    gains.gain_into(5000.0, &mut gain).unwrap();
     assert_near(gain[0], 1.0, 1e-8);
 }
 
@@ -246,7 +251,7 @@ fn gains_that_do_not_exist_say_why() {
         (cycle.boundary(Constraint::new("periodic", 0.0)), "instants that are apart"),
         (moon_lander::problem(), "bang-bang, with a switch at t = 1.4154"),
         (goddard::one_phase(), "singular from t = 13.75"),
-        (bryson_denham::problem(), "`x` is on its limit from t = 0.33"),
+        (bryson_denham::problem(), "`x` is on its bound from t = 0.33"),
         (dido::problem(), "integral constraint `length`"),
         (goddard::three_phases(), "no control is ever free"),
     ];
@@ -271,11 +276,11 @@ fn gains_are_saved_exactly_and_refuse_bad_input() {
 
     for time in [-0.1, 0.9, f64::NAN] {
         assert_eq!(
-            gains.gain_at(time, &mut [0.0; 3]).unwrap_err().kind(),
+            gains.gain_into(time, &mut [0.0; 3]).unwrap_err().kind(),
             InputErrorKind::OutOfRange
         );
     }
-    assert_eq!(gains.gain_at(0.1, &mut [0.0; 2]).unwrap_err().kind(), InputErrorKind::WrongCount);
-    let error = gains.correction_at(0.1, &[0.0, f64::NAN, 0.0], &mut [0.0]).unwrap_err();
+    assert_eq!(gains.gain_into(0.1, &mut [0.0; 2]).unwrap_err().kind(), InputErrorKind::WrongCount);
+    let error = gains.correction_into(0.1, &[0.0, f64::NAN, 0.0], &mut [0.0]).unwrap_err();
     assert_eq!(error.kind(), InputErrorKind::NotFinite);
 }

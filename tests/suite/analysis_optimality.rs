@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use costate::analysis::{Analysis, Input, Optimality, Verdict};
+use costate::analysis::{Analysis, CheckKind, Given, Optimality, Verdict};
 use costate::prelude::*;
 use costate::{InputErrorKind, Status};
 
@@ -31,9 +31,10 @@ fn reference_problems_verify_and_are_minima() {
         let analysis = Analysis::new(&problem, &solution).unwrap();
         let (verification, second_order) = (analysis.verify(), analysis.second_order());
         assert!(verification.passed(), "{name}\n{verification}");
-        assert_eq!(second_order.verdict, Optimality::Minimum, "{name}: {second_order}");
+        assert_eq!(second_order.optimality, Optimality::Minimum, "{name}: {second_order}");
         assert_eq!(second_order.conjugate_time, None, "{name}");
-        let hamiltonian = verification.checks().iter().find(|check| check.name == "hamiltonian");
+        let hamiltonian =
+            verification.checks().iter().find(|check| check.kind == CheckKind::Hamiltonian);
         let timed = hamiltonian.unwrap().verdict == Verdict::NotApplicable;
         assert_eq!(timed, name == "orbit_raising");
     }
@@ -97,11 +98,11 @@ fn a_saddle_has_its_escape_time() {
         let analysis = Analysis::new(&problem, &solution).unwrap();
         let found = analysis.second_order();
         assert!(analysis.verify().passed());
-        assert_eq!((found.verdict, found.descent_directions), (Optimality::Saddle, count));
+        assert_eq!((found.optimality, found.descent_directions), (Optimality::Saddle, count));
         assert_near(found.conjugate_time.unwrap(), 4.0 - PI, 1e-5);
         assert_near(found.legendre_clebsch.unwrap(), 1.0, 1e-12);
         assert_mentions(analysis.gains().unwrap_err(), &["not a minimum"]);
-        assert_mentions(analysis.sensitivity(&Input::start("x0")).unwrap_err(), &["not a minimum"]);
+        assert_mentions(analysis.sensitivity(&Given::start("x0")).unwrap_err(), &["not a minimum"]);
     }
 }
 
@@ -110,7 +111,7 @@ fn a_conjugate_point_that_the_mesh_cannot_see_is_no_minimum() {
     let problem = plants(Plants { growth: 0.0, weight: -1.0, sign: 1.0 }, 1, 3.3, 0.0);
     let solution = problem.solve(&fixed_mesh(1, 2)).unwrap();
     let found = Analysis::new(&problem, &solution).unwrap().second_order();
-    assert_eq!(found.verdict, Optimality::Inconclusive);
+    assert_eq!(found.optimality, Optimality::Inconclusive);
     assert_near(found.conjugate_time.unwrap(), 3.3 - PI, 1e-5);
 }
 
@@ -124,7 +125,7 @@ fn a_flat_direction_is_inconclusive() {
     let solution = problem.solve(&Settings::default()).unwrap();
     let analysis = Analysis::new(&problem, &solution).unwrap();
     assert_mentions(analysis.second_order(), &["inconclusive", "flat"]);
-    assert_mentions(analysis.sensitivity(&Input::final_time()).unwrap_err(), &["not unique"]);
+    assert_mentions(analysis.sensitivity(&Given::final_time()).unwrap_err(), &["not unique"]);
 }
 
 #[test]
@@ -170,9 +171,9 @@ fn a_solution_of_another_problem_gives_no_valid_looking_numbers() {
         for other in changed.map(|(growth, end, start)| plants(model(growth), 1, end, start)) {
             let analysis = Analysis::new(&other, &solution).unwrap();
             assert!(!analysis.verify().passed());
-            assert_eq!(analysis.second_order().verdict, Optimality::Inconclusive);
+            assert_eq!(analysis.second_order().optimality, Optimality::Inconclusive);
             assert_mentions(analysis.gains().unwrap_err(), &["not a stationary point"]);
-            assert!(analysis.sensitivity(&Input::start("x0")).is_err());
+            assert!(analysis.sensitivity(&Given::start("x0")).is_err());
             assert!(analysis.assumptions().is_err());
         }
         let wider = plants(model(1.0), 2, 2.0, 1.0);

@@ -1,22 +1,22 @@
 //! Sensitivities, against central differences of re-solves.
 
 use costate::InputErrorKind;
-use costate::analysis::{Analysis, Input};
+use costate::analysis::{Analysis, Given};
 use costate::prelude::*;
 
 use crate::problems::*;
 use crate::support::*;
 
 #[track_caller]
-fn agree(problem: &Problem, inputs: &[(Input, f64)]) {
+fn agree(problem: &Problem, givens: &[(Given, f64)]) {
     let settings = Settings::default().tolerance(1e-10);
     let solution = problem.solve(&settings).unwrap();
     let analysis = Analysis::new(problem, &solution).unwrap();
-    for (input, step) in inputs {
-        let found = analysis.sensitivity(input).unwrap();
+    for (given, step) in givens {
+        let found = analysis.sensitivity(given).unwrap();
         let [more, less] = [*step, -step].map(|step| {
             let mut moved = problem.clone();
-            input.shift(&mut moved, step).unwrap();
+            given.shift(&mut moved, step).unwrap();
             moved.solve_from(&solution, &settings).unwrap()
         });
         let check = |what: &str, found: &[f64], of: &dyn Fn(&Solution) -> Vec<f64>| {
@@ -25,7 +25,7 @@ fn agree(problem: &Problem, inputs: &[(Input, f64)]) {
             let error = largest(found.iter().zip(&slopes).map(|(a, b)| a - b));
             assert!(
                 error <= 1e-5 * largest(slopes.clone()) + 1e-7,
-                "{what} in the {input}: {found:?} {slopes:?}"
+                "{what} in the {given}: {found:?} {slopes:?}"
             );
         };
         check("cost", &[found.cost()], &|own| vec![own.cost()]);
@@ -49,18 +49,32 @@ fn agree(problem: &Problem, inputs: &[(Input, f64)]) {
 fn with_a_free_final_time() {
     agree(
         &brachistochrone::problem(),
-        &[(Input::start("y"), 1e-3), (Input::end("x"), 1e-3), (Input::initial_time(), 1e-3)],
+        &[(Given::start("y"), 1e-3), (Given::end("x"), 1e-3), (Given::initial_time(), 1e-3)],
     );
-    agree(&goddard::three_phases(), &[(Input::end("m"), 1e-4), (Input::value("boost.T"), 1e-2)]);
+    agree(&goddard::three_phases(), &[(Given::end("m"), 1e-4), (Given::value("boost.T"), 1e-2)]);
+}
+
+#[test]
+fn with_a_time_or_a_duration_on_its_bound() {
+    let cart = Problem::new(Drift { weight: 0.1, paths: 0 })
+        .state(State::new("x").start(1.0).end(0.0))
+        .control(Control::new("u"));
+    let deadline = cart.clone().time(-0.5..=0.0, 0.5..=1.0);
+    let givens = [Given::upper_bound("final_time"), Given::lower_bound("main.initial_time")];
+    agree(&deadline, &givens.map(|given| (given, 1e-4)));
+    let mut brief = cart.time(0.0, 0.1..=5.0);
+    brief.set_bounds("duration", 0.5..=2.0).unwrap();
+    agree(&brief, &[(Given::upper_bound("duration"), 1e-4)]);
+    assert_near(brief.solve(&Settings::default()).unwrap().final_time(), 2.0, 1e-7);
 }
 
 #[test]
 fn with_active_limits() {
-    agree(&vanderpol::problem(), &[(Input::upper_limit("u"), 5e-5), (Input::start("x"), 5e-5)]);
-    agree(&moon_lander::problem(), &[(Input::upper_limit("u"), 1e-3), (Input::start("h"), 1e-3)]);
-    agree(&dido::problem(), &[(Input::value("length"), 1e-4)]);
-    let inputs = [Input::upper_limit("throttle"), Input::value("circular"), Input::final_time()];
-    agree(&orbit_raising::problem(), &inputs.map(|input| (input, 1e-4)));
+    agree(&vanderpol::problem(), &[(Given::upper_bound("u"), 5e-5), (Given::start("x"), 5e-5)]);
+    agree(&moon_lander::problem(), &[(Given::upper_bound("u"), 1e-3), (Given::start("h"), 1e-3)]);
+    agree(&dido::problem(), &[(Given::value("length"), 1e-4)]);
+    let givens = [Given::upper_bound("throttle"), Given::value("circular"), Given::final_time()];
+    agree(&orbit_raising::problem(), &givens.map(|given| (given, 1e-4)));
 }
 
 /// With the limit l, J = 4/(9l), and x = l(1 − (1 − t/3l)³) on the first arc.
@@ -69,9 +83,9 @@ fn with_an_active_state_constraint() {
     let problem = bryson_denham::problem();
     let solution = problem.solve(&Settings::default().tolerance(1e-9)).unwrap();
     let found =
-        Analysis::new(&problem, &solution).unwrap().sensitivity(&Input::upper_limit("x")).unwrap();
+        Analysis::new(&problem, &solution).unwrap().sensitivity(&Given::upper_bound("x")).unwrap();
     assert_near(found.cost(), -36.0, 36e-5);
-    // The mesh smears each contact, and between them the state touches its limit without pressing.
+    // The mesh smears each contact, and between them the state touches its bound without pressing.
     assert_near(found.state_at(0.5).unwrap()[0], 1.0, 1e-3);
     assert_near(found.state_at(1.0 / 6.0).unwrap()[0], 0.5, 1e-3);
 }
@@ -99,10 +113,10 @@ fn with_parameters() {
         .control(Control::new("u").guess(1.0))
         .parameter(Parameter::new("drag", 0.3))
         .parameter(Parameter::new("factor", 0.1..=5.0).guess(1.0));
-    agree(&problem, &[(Input::value("drag"), 1e-3), (Input::end("x"), 1e-3)]);
+    agree(&problem, &[(Given::value("drag"), 1e-3), (Given::end("x"), 1e-3)]);
 }
 
-/// With no state cost, u = −x₀ throughout, so it meets its limits at x₀ = 2 and x₀ = −3.
+/// With no state cost, u = −x₀ throughout, so it meets its bounds at x₀ = 2 and x₀ = −3.
 #[test]
 fn a_step_that_changes_the_active_set_gets_a_warning() {
     let problem = |start: f64| {
@@ -111,16 +125,16 @@ fn a_step_that_changes_the_active_set_gets_a_warning() {
             .state(State::new("x").start(start).end(0.0))
             .control(Control::new("u").bounds(-2.0..=3.0))
     };
-    let (problem, input) = (problem(0.5), Input::start("x"));
+    let (problem, given) = (problem(0.5), Given::start("x"));
     let solution = problem.solve(&Settings::default()).unwrap();
     let analysis = Analysis::new(&problem, &solution).unwrap();
-    let found = analysis.sensitivity(&input).unwrap();
+    let found = analysis.sensitivity(&given).unwrap();
     assert_near(*found.valid_steps().end(), 1.5, 1e-6);
     assert_near(*found.valid_steps().start(), -3.5, 1e-6);
     assert_eq!(found.warning(1.4), None);
-    assert_mentions(found.warning(1.6).unwrap(), &["control `u`", "reaches its limit"]);
+    assert_mentions(found.warning(1.6).unwrap(), &["control `u`", "reaches its bound"]);
 
-    let idle = analysis.sensitivity(&Input::lower_limit("u")).unwrap();
+    let idle = analysis.sensitivity(&Given::lower_bound("u")).unwrap();
     assert_near(idle.cost(), 0.0, 1e-8);
     assert_near(*idle.valid_steps().end(), 1.5, 1e-6);
 }
@@ -131,17 +145,17 @@ fn a_bad_input_gets_a_typed_error() {
     let solution = problem.solve(&Settings::default()).unwrap();
     let analysis = Analysis::new(&problem, &solution).unwrap();
     let cases = [
-        (Input::start("vtt"), InputErrorKind::UnknownName, "`vt`"),
-        (Input::upper_limit("throtle"), InputErrorKind::UnknownName, "`throttle`"),
-        (Input::end("r"), InputErrorKind::NotApplicable, "not fixed"),
-        (Input::lower_limit("throttle"), InputErrorKind::NotApplicable, "has none"),
-        (Input::upper_limit("circular"), InputErrorKind::NotApplicable, "equality"),
+        (Given::start("vtt"), InputErrorKind::UnknownName, "`vt`"),
+        (Given::upper_bound("throtle"), InputErrorKind::UnknownName, "`throttle`"),
+        (Given::end("r"), InputErrorKind::NotApplicable, "not fixed"),
+        (Given::lower_bound("throttle"), InputErrorKind::NotApplicable, "has none"),
+        (Given::upper_bound("circular"), InputErrorKind::NotApplicable, "equality"),
     ];
-    for (input, kind, part) in cases {
-        let error = analysis.sensitivity(&input).unwrap_err();
+    for (given, kind, part) in cases {
+        let error = analysis.sensitivity(&given).unwrap_err();
         assert_eq!(error.kind(), kind);
         assert_mentions(error, &[part]);
     }
-    let found = analysis.sensitivity(&Input::start("r")).unwrap();
+    let found = analysis.sensitivity(&Given::start("r")).unwrap();
     assert_eq!(found.state_at(3.4).unwrap_err().kind(), InputErrorKind::OutOfRange);
 }

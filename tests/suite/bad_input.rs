@@ -48,7 +48,11 @@ fn variables_that_cannot_be_right_are_refused_by_name() {
         OutOfRange,
         &["1 follows 2"],
     );
-    assert_refused(with(x().guess(Guess::table([0.0], []))), WrongCount, &["1 times and 0 values"]);
+    assert_refused(
+        with(x().guess(Guess::table([0.0], [0.0; 0]))),
+        WrongCount,
+        &["1 times and 0 values"],
+    );
     assert_refused(drift().control(u()), Missing, &["states"]);
     assert_refused(Problem::from_phases([]).state(x()), Missing, &["no phase"]);
     assert_mentions(
@@ -90,13 +94,13 @@ fn links_that_cannot_be_right_are_refused() {
         &["up->down"],
     );
     assert_refused(
-        two(phase("down", 1.0).states([x(), State::new("y")])).continuous(),
+        two(phase("down", 1.0).states([x(), State::new("y")])).continuity(),
         WrongCount,
         &["`up` has 1", "`down` has 2"],
     );
-    assert_refused(two(phase("down", 1.5).state(x())).continuous(), Inconsistent, &["`t`", "1.5"]);
+    assert_refused(two(phase("down", 1.5).state(x())).continuity(), Inconsistent, &["`t`", "1.5"]);
     let jumped = plain()
-        .continuous()
+        .continuity()
         .link(Link::continuity("up", "down").jump("x", 2.0))
         .solve(&Settings::default())
         .unwrap();

@@ -6,6 +6,7 @@ pub mod lander;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use costate::analysis::{Batch, Dispersion, Gains, Given};
 use costate::prelude::{self, *};
 use costate::{InputErrorKind as Kind, Status};
 use serde_json::Value;
@@ -58,7 +59,7 @@ fn a_trajectory_has_its_columns_in_order_and_exact_numbers() {
     for (index, phase) in solution.phases().iter().enumerate() {
         let own = || rows.iter().filter(|row| row[0] == index.to_string());
         let column = |k: usize| own().map(|row| row[k].parse().unwrap()).collect::<Vec<f64>>();
-        assert_eq!(own().count(), phase.mesh_points().iter().map(|n| n + 1).sum::<usize>() + 1);
+        assert_eq!(own().count(), phase.points_each().iter().map(|n| n + 1).sum::<usize>() + 1);
         assert_eq!(column(1), phase.times());
         assert_eq!(column(4), phase.values("u").unwrap());
         assert_eq!(column(6), phase.costates("v").unwrap());
@@ -89,8 +90,8 @@ fn names_stay_text_and_a_phase_leaves_the_columns_of_others_empty() {
 fn a_summary_has_the_figures_and_takes_further_keys() {
     let folder = tempdir().unwrap();
     let (path, solution) = (folder.path().join("s.json"), Solution::load(kept()).unwrap());
-    solution.write_summary_with(&path, &[("second_order", "minimum")]).unwrap();
-    let error = solution.write_summary_with(&path, &[("cost", "low")]).unwrap_err();
+    solution.write_summary_with(&path, [("second_order", "minimum")]).unwrap();
+    let error = solution.write_summary_with(&path, [("cost", 1.5)]).unwrap_err();
     assert_eq!(error.kind(), Kind::RepeatedName);
     let summary: Value = serde_json::from_slice(&fs::read(&path).unwrap()).unwrap();
     assert_eq!(
@@ -220,5 +221,25 @@ fn a_guess_reads_as_people_save_it_or_names_the_fault() {
     ] {
         let error = guessed(text).unwrap_err();
         assert!(error.kind() == kind && error.to_string().contains(words), "{error}");
+    }
+}
+
+/// Both are of `lqr_scalar`, whose gain and least cost from x₀ = 1 are 1/2 + tanh 2(t_f − t).
+#[test]
+fn the_kept_gains_and_batch_of_format_1_load() {
+    let riccati = |left: f64| 0.5 + (2.0 * left).tanh();
+    let gains = Gains::load(kept().with_extension("gains")).unwrap();
+    assert!((gains.gain_at(0.3).unwrap()[0] - riccati(0.7)).abs() < 1e-8);
+
+    let batch = Batch::load(kept().with_extension("batch")).unwrap();
+    let horizon = Dispersion::independent([(Given::final_time(), 1.0)]).unwrap();
+    assert_eq!((batch.cases().len(), batch.failures()), (12, 2));
+    for case in batch.cases() {
+        // A seed must go on giving the same errors.
+        assert!((horizon.sample(7, case.index)[0] - case.errors[0]).abs() < 1e-14);
+        match &case.outcome {
+            Ok(arrival) => assert!((arrival.cost - riccati(1.0 + case.errors[0])).abs() < 1e-7),
+            Err(failure) => assert!(case.errors[0] < -1.0 && failure.reason.contains("time")),
+        }
     }
 }

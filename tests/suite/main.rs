@@ -2,6 +2,7 @@
 
 #[path = "../../examples/problems/mod.rs"]
 mod problems;
+mod staging;
 mod support;
 
 mod analysis_dispersion;
@@ -11,6 +12,7 @@ mod analysis_sensitivity;
 mod bad_input;
 mod closed_forms;
 mod files;
+mod lost_derivatives;
 mod modelling;
 mod multipliers;
 mod options;

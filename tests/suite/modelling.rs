@@ -70,7 +70,11 @@ fn a_boundary_constraint_or_a_link_can_close_an_orbit() {
     };
     struct Same;
     impl LinkModel for Same {
-        fn conditions<D: Scalar>(&self, from: &End<D>, to: &End<D>) -> impl IntoIterator<Item = D> {
+        fn conditions<D: Scalar>(
+            &self,
+            from: &LinkEnd<D>,
+            to: &LinkEnd<D>,
+        ) -> impl IntoIterator<Item = D> {
             [from.states()[0] - to.states()[0]]
         }
     }
@@ -111,7 +115,7 @@ pub fn chain(phases: usize) -> Problem {
             .state(x)
             .control(Control::new("u"))
     });
-    Problem::from_phases(each).continuous()
+    Problem::from_phases(each).continuity()
 }
 
 #[test]

@@ -138,7 +138,11 @@ impl Model for Leg {
 struct Bounce;
 
 impl LinkModel for Bounce {
-    fn conditions<D: Scalar>(&self, from: &End<D>, to: &End<D>) -> impl IntoIterator<Item = D> {
+    fn conditions<D: Scalar>(
+        &self,
+        from: &LinkEnd<D>,
+        to: &LinkEnd<D>,
+    ) -> impl IntoIterator<Item = D> {
         let ([x, v], [next_x, next_v]) = (from.state(), to.state());
         [to.time() - from.time(), next_x - x, next_v + v * 0.5]
     }

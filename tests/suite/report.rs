@@ -56,13 +56,13 @@ fn a_report_has_every_section() {
         verification
             .checks()
             .iter()
-            .all(|check| text.contains(&format!("<td>{}</td>", check.name)))
+            .all(|check| text.contains(&format!("<td>{}</td>", check.kind.name())))
     );
     let sections = ["States", "Controls", "Costates", "Hamiltonian", "Constraints", "Mesh"];
     for heading in sections.into_iter().chain(["Mesh history", "Phases", "Arcs", "Settings"]) {
         assert!(text.contains(&format!("<h2>{heading}</h2>")), "{heading}");
     }
-    for words in ["8.246211", "multiplier of u", "limits 0 … 3", "gravity", "tolerance = 1e-6"] {
+    for words in ["8.246211", "multiplier of u", "bounds 0 … 3", "gravity", "tolerance = 1e-6"] {
         assert!(text.contains(words), "{words}");
     }
 }
@@ -89,12 +89,4 @@ fn many_points_and_many_states_give_a_small_report() {
     let text = page(&Report::new(&solution));
     assert!(text.contains("x0 … x129") && text.contains("120 of 130 curves"));
     assert!(text.len() < 120_000);
-}
-
-#[cfg(feature = "progress")]
-#[test]
-fn a_batch_is_counted_from_any_thread() {
-    let progress = costate::Progress::batch(4);
-    std::thread::scope(|scope| (0..4).for_each(|_| drop(scope.spawn(|| progress.advance()))));
-    assert_eq!(progress.done(), 4);
 }

@@ -41,7 +41,7 @@ impl Analysis<'_> {
         let found = match self.second_order().legendre_clebsch {
             Some(least) if least > 0.0 => None,
             Some(_) => Some("H has no strict minimum in the controls"),
-            None => Some("no control is ever free of its limits and constraints"),
+            None => Some("no control is ever free of its bounds and constraints"),
         };
         if let Some(found) = found {
             return Err(refusal(
@@ -74,7 +74,7 @@ fn pieces(sweep: &mut Sweep, basis: &mut Basis) -> Result<Vec<Piece>, InputError
     let (mut pieces, mut step) = (Vec::new(), length);
     let (mut singular, mut previous) = (false, None);
     for span in sweep.spans.clone().into_iter().rev() {
-        // A control that leaves its limit starts to act, as if from an end.
+        // A control that leaves its bound starts to act, as if from an end.
         if previous.replace(span.active.clone()).as_ref() != Some(&span.active) {
             singular = false;
         }

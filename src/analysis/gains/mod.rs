@@ -7,16 +7,20 @@ mod piece;
 use std::fmt;
 use std::ops::RangeInclusive;
 
+use nalgebra::DMatrix;
+
 pub(super) use self::piece::{NODES, Piece};
 use super::refusal;
+use crate::solution::check_length;
 use crate::{InputError, InputErrorKind};
 
 /// The feedback δu = −K(t) δx that keeps a disturbed trajectory optimal to first order, and the
 /// Hessian P(t) of the cost to go.
 ///
 /// δx is the distance from the solution at the same time. The feedback keeps the active end and
-/// path constraints, leaves saturated controls on their limits, and moves free end times.
-/// Parameters keep their values. No method that fills a slice allocates, unless it fails.
+/// path constraints, leaves saturated controls on their bounds, and moves free end times.
+/// Parameters keep their values. A method whose name ends in `_into` fills a slice, and does not
+/// allocate unless it fails.
 ///
 /// A time at which two phases meet belongs to the later one; ask a [`PhaseGains`] for the other side.
 #[derive(Debug, Clone, PartialEq)]
@@ -43,24 +47,41 @@ impl Gains {
         &self.phases
     }
 
-    /// As [`PhaseGains::gain_at`], in the phase that holds `time`.
-    pub fn gain_at(&self, time: f64, gain: &mut [f64]) -> Result<(), InputError> {
-        self.phase_at(time)?.gain_at(time, gain)
+    /// The phase with this name.
+    pub fn phase(&self, name: &str) -> Result<&PhaseGains, InputError> {
+        let known = self.phases.iter().map(|phase| &phase.name);
+        let found = self.phases.iter().find(|phase| phase.name == name);
+        found.ok_or_else(|| InputError::unknown_name("phase", name, known))
     }
 
-    /// As [`PhaseGains::correction_at`], in the phase that holds `time`.
-    pub fn correction_at(
+    /// As [`PhaseGains::gain_at`], in the phase that holds `time`.
+    pub fn gain_at(&self, time: f64) -> Result<DMatrix<f64>, InputError> {
+        self.phase_at(time)?.gain_at(time)
+    }
+
+    /// As [`PhaseGains::cost_to_go_at`], in the phase that holds `time`.
+    pub fn cost_to_go_at(&self, time: f64) -> Result<DMatrix<f64>, InputError> {
+        self.phase_at(time)?.cost_to_go_at(time)
+    }
+
+    /// As [`PhaseGains::gain_into`], in the phase that holds `time`.
+    pub fn gain_into(&self, time: f64, gain: &mut [f64]) -> Result<(), InputError> {
+        self.phase_at(time)?.gain_into(time, gain)
+    }
+
+    /// As [`PhaseGains::correction_into`], in the phase that holds `time`.
+    pub fn correction_into(
         &self,
         time: f64,
         error: &[f64],
         correction: &mut [f64],
     ) -> Result<(), InputError> {
-        self.phase_at(time)?.correction_at(time, error, correction)
+        self.phase_at(time)?.correction_into(time, error, correction)
     }
 
-    /// As [`PhaseGains::cost_to_go_at`], in the phase that holds `time`.
-    pub fn cost_to_go_at(&self, time: f64, hessian: &mut [f64]) -> Result<(), InputError> {
-        self.phase_at(time)?.cost_to_go_at(time, hessian)
+    /// As [`PhaseGains::cost_to_go_into`], in the phase that holds `time`.
+    pub fn cost_to_go_into(&self, time: f64, hessian: &mut [f64]) -> Result<(), InputError> {
+        self.phase_at(time)?.cost_to_go_into(time, hessian)
     }
 
     fn phase_at(&self, time: f64) -> Result<&PhaseGains, InputError> {
@@ -95,12 +116,25 @@ impl PhaseGains {
         from.zip(to).filter(|(from, to)| from < to).map(|(from, to)| from..=to).collect()
     }
 
-    /// Writes K, row by row: one row for each control.
+    /// K, with a row for each control and a column for each state.
     ///
     /// # Errors
-    /// If the time is outside the phase or in an [unbounded](Self::unbounded) stretch, or a slice
-    /// has the wrong length. So do the other methods that take a time.
-    pub fn gain_at(&self, time: f64, gain: &mut [f64]) -> Result<(), InputError> {
+    /// If the time is outside the phase or in an [unbounded](Self::unbounded) stretch. So do the
+    /// other methods that take a time, and also if a slice has the wrong length.
+    pub fn gain_at(&self, time: f64) -> Result<DMatrix<f64>, InputError> {
+        let (entry, n) = (self.piece_at(time)?.at(time), self.states.len());
+        Ok(DMatrix::from_fn(self.controls.len(), n, |i, j| entry(i * n + j)))
+    }
+
+    /// P. The optimal cost to go changes by λᵀδx + ½ δxᵀ P δx.
+    pub fn cost_to_go_at(&self, time: f64) -> Result<DMatrix<f64>, InputError> {
+        let mut hessian = DMatrix::zeros(self.states.len(), self.states.len());
+        self.cost_to_go_into(time, hessian.as_mut_slice())?;
+        Ok(hessian)
+    }
+
+    /// Writes K, row by row.
+    pub fn gain_into(&self, time: f64, gain: &mut [f64]) -> Result<(), InputError> {
         check_length("gain", gain, self.controls.len() * self.states.len())?;
         let entry = self.piece_at(time)?.at(time);
         gain.iter_mut().enumerate().for_each(|(i, out)| *out = entry(i));
@@ -108,7 +142,7 @@ impl PhaseGains {
     }
 
     /// Writes δu = −K δx, for the `error` δx of the states.
-    pub fn correction_at(
+    pub fn correction_into(
         &self,
         time: f64,
         error: &[f64],
@@ -128,8 +162,8 @@ impl PhaseGains {
         Ok(-error.iter().enumerate().map(|(j, error)| entry(first + j) * error).sum::<f64>())
     }
 
-    /// Writes P, row by row. The optimal cost to go changes by λᵀδx + ½ δxᵀ P δx.
-    pub fn cost_to_go_at(&self, time: f64, hessian: &mut [f64]) -> Result<(), InputError> {
+    /// Writes P, row by row.
+    pub fn cost_to_go_into(&self, time: f64, hessian: &mut [f64]) -> Result<(), InputError> {
         let n = self.states.len();
         check_length("Hessian", hessian, n * n)?;
         let (entry, first) = (self.piece_at(time)?.at(time), (self.controls.len() + 1) * n);
@@ -194,15 +228,6 @@ fn outside(time: f64, start: f64, end: f64) -> InputError {
         format!("{time} is outside the gains"),
         remedy,
     )
-}
-
-fn check_length(what: &str, slice: &[f64], wanted: usize) -> Result<(), InputError> {
-    if slice.len() == wanted {
-        return Ok(());
-    }
-    let (found, remedy) =
-        (format!("the slice has {} entries", slice.len()), format!("give {wanted}"));
-    Err(InputError::new(InputErrorKind::WrongCount, what, found, remedy))
 }
 
 impl fmt::Debug for PhaseGains {

@@ -91,7 +91,7 @@ macro_rules! stored_enum {
     ($name:ident for $live:ty: $($variant:ident),*) => {
         #[derive(Clone, Copy, Serialize, Deserialize)]
         #[serde(rename_all = "snake_case")]
-        pub(super) enum $name { $($variant),* }
+        pub(crate) enum $name { $($variant),* }
 
         impl From<$live> for $name {
             fn from(live: $live) -> Self {
@@ -108,6 +108,6 @@ macro_rules! stored_enum {
 }
 
 stored_enum!(Status for crate::solution::Status: Solved, ToleranceMissed, IterationLimit, TimeLimit,
-    Cancelled, Infeasible, Diverged, Saddle, NotFinite, CollapsedPhase, Stalled);
+    Cancelled, Infeasible, Diverged, Saddle, NotFinite, WrongDerivative, CollapsedPhase, Stalled);
 stored_enum!(ArcKind for crate::solution::ArcKind: Interior, Lower, Upper, Fixed, Singular);
 stored_enum!(Regime for crate::mesh::Regime: Free, Lower, Upper, Singular);

@@ -8,6 +8,7 @@ mod tests;
 
 use std::path::Path;
 
+pub(crate) use self::format1::Status as SavedStatus;
 use super::Solution;
 use crate::InputError;
 use crate::text::Container;

@@ -140,7 +140,7 @@ fn a_damaged_trajectory_gives_a_guess_or_an_error() {
         if let Ok(guess) = crate::Guess::from_csv(&path, "v") {
             guess.check("v").unwrap();
         }
-        match lander::problem().guess_from_csv(&path).map(|problem| problem.check()) {
+        match lander::problem().guess_from_csv(&path).map(|problem| problem.checked()) {
             Ok(Err(error)) => assert!(error.item().ends_with("guess of time"), "{error}"),
             result => accepted += usize::from(result.is_ok()),
         }

@@ -9,26 +9,26 @@ use super::refusal;
 use crate::problem::{Bounds, Checked, Item};
 use crate::{InputError, Problem};
 
-/// A number of the problem, whose effect a sensitivity or a dispersion shows.
+/// A number that is given in the problem, whose effect a sensitivity or a dispersion shows.
 ///
-/// A name may be qualified by its phase or link, as in `coast.h`. Without that, a limit or a value
-/// stands for all of that name, as in [`Problem::set_bounds`].
+/// A name may be qualified by its phase or link, as in `coast.h`. A bound or a value takes the
+/// names of [`Problem::set_bounds`], so `Given::upper_bound("final_time")` is a deadline.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Input(pub(super) Kind);
+pub struct Given(pub(super) Kind);
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Kind {
     Start(String),
     End(String),
-    LowerLimit(String),
-    UpperLimit(String),
+    LowerBound(String),
+    UpperBound(String),
     Value(String),
     InitialTime,
     FinalTime,
 }
 
-impl Input {
+impl Given {
     /// The fixed start of a state, in the first phase that has it.
     pub fn start(state: impl Into<String>) -> Self {
         Self(Kind::Start(state.into()))
@@ -39,14 +39,14 @@ impl Input {
         Self(Kind::End(state.into()))
     }
 
-    /// The lower limit of a state, control, parameter or constraint.
-    pub fn lower_limit(name: impl Into<String>) -> Self {
-        Self(Kind::LowerLimit(name.into()))
+    /// The lower bound of a state, control, parameter or constraint.
+    pub fn lower_bound(name: impl Into<String>) -> Self {
+        Self(Kind::LowerBound(name.into()))
     }
 
-    /// The upper limit of a state, control, parameter or constraint.
-    pub fn upper_limit(name: impl Into<String>) -> Self {
-        Self(Kind::UpperLimit(name.into()))
+    /// The upper bound of a state, control, parameter or constraint.
+    pub fn upper_bound(name: impl Into<String>) -> Self {
+        Self(Kind::UpperBound(name.into()))
     }
 
     /// The value of a fixed parameter or control, or the target of an equality constraint.
@@ -64,10 +64,10 @@ impl Input {
         Self(Kind::FinalTime)
     }
 
-    /// Adds `amount` to this input in `problem`.
+    /// Adds `amount` to this given in `problem`.
     ///
     /// # Errors
-    /// If the name is unknown, or what it names is not fixed or has no such limit.
+    /// If the name is unknown, or what it names is not fixed or has no such bound.
     pub fn shift(&self, problem: &mut Problem, amount: f64) -> Result<(), InputError> {
         self.change(problem, |value| value + amount)
     }
@@ -77,10 +77,11 @@ impl Input {
         problem: &mut Problem,
         to: impl Fn(f64) -> f64,
     ) -> Result<(), InputError> {
-        let checked = problem.check()?;
+        let checked = problem.checked()?;
         let fixed = |bounds: Bounds| {
             let found = || format!("it is not fixed, but has the range {bounds}");
-            let remedy = "fix it in the problem; the limits of a variable or a constraint are inputs of their own";
+            let remedy =
+                "fix it in the problem, or ask for `Given::lower_bound` or `Given::upper_bound`";
             bounds.fixed_value().map(&to).ok_or_else(|| refusal(self, found(), remedy))
         };
         let (first, last) = (&checked.phases[0], &checked.phases[checked.phases.len() - 1]);
@@ -97,22 +98,22 @@ impl Input {
                 let (phase, state) = find_state(&checked, name, 1)?;
                 problem.set_end(name, fixed(checked.phases[phase].end_bounds[1][state])?)
             }
-            Kind::LowerLimit(name) | Kind::UpperLimit(name) | Kind::Value(name) => {
-                find_items(&checked, name)?.into_iter().try_for_each(|(name, bounds)| {
-                    let Bounds { lower, upper } = bounds;
-                    let moved = match self.0 {
-                        Kind::Value(_) => fixed(bounds)?.into(),
+            Kind::LowerBound(name) | Kind::UpperBound(name) | Kind::Value(name) => {
+                problem.bounds_named(name)?.into_iter().try_for_each(|bounds| {
+                    let Bounds { lower, upper } = *bounds;
+                    *bounds = match self.0 {
+                        Kind::Value(_) => fixed(*bounds)?.into(),
                         _ if bounds.is_fixed() => {
-                            return Err(refusal(self, "it is an equality", "use `Input::value`"));
+                            return Err(refusal(self, "it is an equality", "use `Given::value`"));
                         }
-                        Kind::LowerLimit(_) if lower.is_finite() => Bounds::new(to(lower), upper),
-                        Kind::UpperLimit(_) if upper.is_finite() => Bounds::new(lower, to(upper)),
+                        Kind::LowerBound(_) if lower.is_finite() => Bounds::new(to(lower), upper),
+                        Kind::UpperBound(_) if upper.is_finite() => Bounds::new(lower, to(upper)),
                         _ => {
                             let found = format!("the range {bounds} has none");
-                            return Err(refusal(self, found, "ask for a limit that exists"));
+                            return Err(refusal(self, found, "ask for a bound that exists"));
                         }
                     };
-                    problem.set_bounds(&name, moved)
+                    Ok(())
                 })
             }
         }
@@ -138,36 +139,13 @@ pub(super) fn find_state(
     })
 }
 
-/// The qualified name and the limits of everything with a name.
-fn find_items(problem: &Checked, name: &str) -> Result<Vec<(String, Bounds)>, InputError> {
-    let phases = problem.phases.iter().flat_map(|phase| {
-        let items = phase.signals().chain(&phase.integrals).chain(&phase.boundaries);
-        items.map(|item| (&phase.name, item))
-    });
-    // The conditions of continuity are not the user's, though they bear the names of states.
-    let links = problem.links.iter().filter(|link| link.carried.is_empty());
-    let links = links.flat_map(|link| link.constraints.iter().map(|item| (&link.name, item)));
-    let owned: Vec<_> = phases.chain(links).collect();
-    let parameters = problem.parameters.iter().filter(|item| item.name == name);
-    let mut found: Vec<_> = parameters.map(|item| (item.name.clone(), item.bounds)).collect();
-    for (owner, item) in owned.iter().filter(|(owner, item)| is_named(name, owner, item)) {
-        found.push((format!("{owner}.{}", item.name), item.bounds));
-    }
-    if found.is_empty() {
-        let known = owned.iter().map(|(_, item)| *item).chain(&problem.parameters);
-        let known: BTreeSet<_> = known.map(|item| &item.name).collect();
-        return Err(InputError::unknown_name("variable or constraint", name, known));
-    }
-    Ok(found)
-}
-
-impl fmt::Display for Input {
+impl fmt::Display for Given {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&match &self.0 {
             Kind::Start(name) => format!("start of `{name}`"),
             Kind::End(name) => format!("end of `{name}`"),
-            Kind::LowerLimit(name) => format!("lower limit of `{name}`"),
-            Kind::UpperLimit(name) => format!("upper limit of `{name}`"),
+            Kind::LowerBound(name) => format!("lower bound of `{name}`"),
+            Kind::UpperBound(name) => format!("upper bound of `{name}`"),
             Kind::Value(name) => format!("value of `{name}`"),
             Kind::InitialTime => "initial time".into(),
             Kind::FinalTime => "final time".into(),
