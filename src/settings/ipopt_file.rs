@@ -44,8 +44,8 @@ fn split(line: &str) -> Option<(&str, OptionValue)> {
     let (value, rest) = match rest.strip_prefix('"') {
         Some(quoted) => quoted.split_once('"').map(|(text, rest)| (text.into(), rest))?,
         None => {
-            let end = rest.find(|c: char| c.is_whitespace() || c == '#').unwrap_or(rest.len());
-            let (word, rest) = rest.split_at(end);
+            // As in IPOPT, a `#` within a word is part of it.
+            let (word, rest) = rest.split_once(char::is_whitespace).unwrap_or((rest, ""));
             (bare_value(word)?, rest)
         }
     };
@@ -53,7 +53,7 @@ fn split(line: &str) -> Option<(&str, OptionValue)> {
 }
 
 fn bare_value(word: &str) -> Option<OptionValue> {
-    if word.is_empty() || word.starts_with('=') {
+    if word.is_empty() || word.starts_with(['=', '#']) {
         return None;
     }
     let integer = word.parse().map(OptionValue::Integer).ok();

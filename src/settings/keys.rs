@@ -36,30 +36,49 @@ pub(super) fn invalid(
     InputError::new(kind, format!("setting {}", text::excerpt(key)), found, remedy)
 }
 
-/// The error for a `name` that `table` does not have, with the nearest key of any table.
+/// The error for a `name` that `table` does not have.
+///
+/// IPOPT's list of options is not known here, so a name that is near no key is taken for one of them.
 pub(super) fn unknown(table: &str, name: &str) -> InputError {
     let wanted: String = name.to_lowercase().chars().take(100).collect();
-    let (home, nearest) = KEYS
-        .into_iter()
-        .min_by_key(|&(home, key)| {
-            // A shortened name such as `tol` counts as one slip.
-            let shortened = wanted.len() >= 3 && key.starts_with(&wanted);
-            let distance = strsim::osa_distance(&wanted, key);
-            (if shortened { distance.min(1) } else { distance }, home != table)
-        })
-        .unwrap_or(KEYS[0]);
-    let hint = if home == table {
-        String::new()
-    } else if home.is_empty() {
-        ", which belongs at the top, before any [table]".to_owned()
-    } else {
-        format!(", which belongs under [{home}]")
+    let remedy = match nearest(&wanted) {
+        Some((home, key)) if wanted == "tol" => format!(
+            "put it under [ipopt] for IPOPT's `tol`, which is how well each NLP is solved; for the \
+             accuracy of the answer, use `{key}`{}",
+            placement(home, table)
+        ),
+        Some((home, key)) => format!("the nearest valid name is `{key}`{}", placement(home, table)),
+        None => {
+            let own = KEYS.iter().filter(|(home, _)| *home == table).map(|(_, key)| *key);
+            let own = own.collect::<Vec<_>>().join(", ");
+            format!(
+                "put it under [ipopt] if it is one of IPOPT's options, or else use one of: {own}"
+            )
+        }
     };
     let (key, found) = match table {
         "" => (name.to_owned(), "not known".to_owned()),
         _ => (format!("{table}.{name}"), format!("not known under [{table}]")),
     };
-    let remedy =
-        format!("the nearest valid name is `{nearest}`{hint} (IPOPT's options go under [ipopt])");
     invalid(InputErrorKind::UnknownName, &key, found, remedy)
+}
+
+/// The nearest key and its table, if at most a third of the key's letters differ.
+fn nearest(name: &str) -> Option<(&'static str, &'static str)> {
+    let slips = |key: &str| {
+        let distance = strsim::osa_distance(name, key);
+        let is_shortened = name.len() >= 3 && key.starts_with(name);
+        if is_shortened { distance.min(1) } else { distance }
+    };
+    let near = KEYS.into_iter().filter(|(_, key)| 3 * slips(key) <= key.len());
+    near.min_by_key(|(_, key)| slips(key))
+}
+
+/// Where a key of the table `home` goes, if it was written in another.
+fn placement(home: &str, written_in: &str) -> String {
+    match home {
+        _ if home == written_in => String::new(),
+        "" => ", which belongs at the top, before any [table]".to_owned(),
+        _ => format!(", which belongs under [{home}]"),
+    }
 }

@@ -95,7 +95,10 @@ fn a_later_mesh_replaces_an_earlier_one() {
 fn faults_name_the_line_the_value_and_the_remedy() {
     for (toml, kind, message) in [
         ("\ntolerence = 1e-3", UnknownName, "nearest valid name is `tolerance`"),
-        ("\ntol = 1e-3", UnknownName, "nearest valid name is `tolerance`"),
+        ("\ntol = 1e-3", UnknownName, "; put it under [ipopt] for IPOPT's `tol`"),
+        ("[mesh]\ntol = 1e-3", UnknownName, "use `tolerance`, which belongs at the top"),
+        ("\nmax_iter = 5", UnknownName, "; put it under [ipopt]"),
+        ("[mesh]\nnodes = 5", UnknownName, "one of: intervals, points, edges"),
         ("\npoint = 3", UnknownName, "`points`, which belongs under [mesh]"),
         ("[mesh]\ntolerance = 1e-3", UnknownName, "belongs at the top"),
         ("[ipopt]\nrefine = false", UnknownName, "belongs under [mesh]"),
@@ -156,8 +159,12 @@ fn an_ipopt_file_is_read_and_its_faults_are_placed() {
         .ipopt("mu_strategy", "adaptive")
         .ipopt("output_file", "a #1.txt");
     assert_eq!(Settings::from_ipopt_file(&path), Ok(wanted));
+    let name = Settings::default().ipopt("output_file", "run#2.txt");
+    assert_eq!(ipopt_file::parse("output_file run#2.txt #3"), Ok(name));
     assert!(Settings::from_file(&path).unwrap_err().item().ends_with("ipopt.opt, line 2"));
-    for line in ["mu_init", "mu_init = 1", "mu_init 1 2", "mu_init nan", "a \"b", "tol 1e-3"] {
+    for line in
+        ["mu_init", "mu_init #1", "mu_init = 1", "mu_init 1 2", "mu_init nan", "a \"b", "tol 1e-3"]
+    {
         let error = ipopt_file::parse(&format!("tol 1e-8\n{line}")).unwrap_err();
         assert!(error.item().starts_with("line 2"), "{error}");
     }
