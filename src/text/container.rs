@@ -14,9 +14,10 @@ use std::path::Path;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+use super::file::too_large;
 use super::{excerpt, read_bytes, write_atomically};
 use crate::InputError;
-use crate::InputErrorKind::{Malformed, NewerFormat, TooLarge, WrongType};
+use crate::InputErrorKind::{Malformed, NewerFormat, WrongType};
 
 const LONGEST_FIRST_LINE: usize = 200;
 
@@ -51,9 +52,7 @@ impl Container {
         let first_line = self.first_line(length, checksum.finalize());
         let size = first_line.len() + length;
         if size as u64 > self.limit {
-            let remedy =
-                format!("the limit for this kind of file is {} MB", self.limit as f64 / 1e6);
-            return Err(InputError::new(TooLarge, path.display(), format!("{size} bytes"), remedy));
+            return Err(too_large(path, size, self.limit));
         }
         write_atomically(path, |file| {
             file.write_all(first_line.as_bytes())?;

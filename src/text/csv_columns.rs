@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::csv_rows::{Header, Rows, Source};
+use super::decode::garbled_forms;
 use super::{MAX_CSV_SIZE, excerpt, read_text, unguard_cell};
 use crate::{InputError, InputErrorKind};
 
@@ -143,7 +144,10 @@ fn locate(header: &Header, wanted: &[&str]) -> Result<(Vec<String>, Vec<usize>),
             Err(InputError::new(InputErrorKind::RepeatedName, item, found, remedy))
         };
         let column = match matches(header, name, wanted)[..] {
-            [] => continue,
+            [] => {
+                check_code_page(header, name, wanted)?;
+                continue;
+            }
             [column] => column,
             [a, b, ..] => return ambiguous(format!("columns {} and {} both match", a + 1, b + 1)),
         };
@@ -158,6 +162,15 @@ fn locate(header: &Header, wanted: &[&str]) -> Result<(Vec<String>, Vec<usize>),
         columns.push(column);
     }
     Ok((names, columns))
+}
+
+/// An optional column must not go unread because its name was saved in another code page.
+fn check_code_page(header: &Header, name: &str, wanted: &[&str]) -> Result<(), InputError> {
+    let is_there = |form: &String| header.cells.contains(form) && !wanted.contains(&form.as_str());
+    let Some(form) = garbled_forms(name).find(is_there) else { return Ok(()) };
+    let item = format!("line {}, column `{name}`", header.line);
+    let found = format!("the header {} is this name in another code page", excerpt(&form));
+    Err(InputError::new(InputErrorKind::Malformed, item, found, "save the file in UTF-8"))
 }
 
 /// The columns that have exactly this name, or else those that have it in another case.

@@ -20,16 +20,26 @@ pub(super) struct NumberFault {
     pub remedy: &'static str,
 }
 
-impl DecimalMarks {
-    pub(super) fn detect<'a>(delimiter: u8, cells: impl Iterator<Item = &'a str>) -> Self {
-        let mut seen = Self::default();
-        for cell in cells {
-            let (point, comma) = (cell.contains('.'), cell.contains(','));
-            let is_news = (point && !seen.point) || (comma && !seen.comma);
-            if is_news && !may_be_grouped(cell) && parse(cell).is_some() {
-                seen = Self { point: seen.point || point, comma: seen.comma || comma };
-            }
+/// The marks that some cell has shown to be decimal.
+#[derive(Clone, Copy, Default)]
+pub(super) struct SeenMarks {
+    point: bool,
+    comma: bool,
+}
+
+impl SeenMarks {
+    pub(super) fn note(&mut self, cell: &str) {
+        let (point, comma) = (!self.point && cell.contains('.'), !self.comma && cell.contains(','));
+        if (point || comma) && !may_be_grouped(cell) && parse(cell).is_some() {
+            *self = Self { point: self.point || point, comma: self.comma || comma };
         }
+    }
+}
+
+impl DecimalMarks {
+    /// The columns that are read decide, then the rest of the file, then the delimiter.
+    pub(super) fn new(read: SeenMarks, all: SeenMarks, delimiter: u8) -> Self {
+        let seen = if read.point || read.comma { read } else { all };
         Self {
             point: !seen.comma && (seen.point || delimiter != b';'),
             comma: !seen.point && (seen.comma || delimiter == b';'),

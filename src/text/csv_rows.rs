@@ -2,7 +2,7 @@
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::csv_number::DecimalMarks;
+use super::csv_number::{DecimalMarks, SeenMarks};
 use super::line_of;
 use crate::{InputError, InputErrorKind};
 
@@ -47,7 +47,7 @@ impl Source {
             let mut reader = Reader::new(&self.text, delimiter);
             for _ in 0..MOST_ROWS_TO_HEADER {
                 let Ok(Some(line)) = reader.advance() else { break };
-                let cells = reader.record.iter().map(|cell| cell.trim().to_owned()).collect();
+                let cells = reader.record.iter().map(|cell| tidy(cell).to_owned()).collect();
                 headers.push(Header { cells, line, delimiter });
             }
         }
@@ -59,12 +59,22 @@ impl Source {
     pub(super) fn rows(&self, header: &Header, columns: &[usize]) -> Result<Rows, InputError> {
         let mut rows = Rows { width: columns.len(), ..Rows::default() };
         let mut reader = Reader::new(&self.text, header.delimiter);
+        let (mut read, mut all) = (SeenMarks::default(), SeenMarks::default());
+        // The header of a grid has numbers too.
+        columns.iter().for_each(|&column| read.note(&header.cells[column]));
         while let Some(line) = reader.advance()? {
             if line > header.line {
-                header.check_width(&reader.record, line)?;
+                match header.check_width(&reader.record, line) {
+                    // A comment can hold the delimiter.
+                    Err(_) if is_marked(&reader.record) => continue,
+                    checked => checked?,
+                }
                 rows.lines.push(line);
+                reader.record.iter().for_each(|cell| all.note(tidy(cell)));
                 for &column in columns {
-                    rows.cells.push_field(reader.record.get(column).unwrap_or_default().trim());
+                    let cell = tidy(reader.record.get(column).unwrap_or_default());
+                    read.note(cell);
+                    rows.cells.push_field(cell);
                 }
             }
         }
@@ -72,9 +82,21 @@ impl Source {
             let (line, found) = (format!("line {}", header.line), "a header with no rows below it");
             return Err(InputError::new(InputErrorKind::Missing, line, found, "add the data"));
         }
-        rows.marks = DecimalMarks::detect(header.delimiter, rows.cells.iter());
+        rows.marks = DecimalMarks::new(read, all, header.delimiter);
         Ok(rows)
     }
+}
+
+/// Whether a row starts with `#`. A header or a name can too, so it need not be a comment.
+fn is_marked(row: &StringRecord) -> bool {
+    row.as_slice().trim_start().starts_with('#')
+}
+
+/// A cell without the spaces around it. The parser leaves quotes on a cell that starts with a space.
+fn tidy(cell: &str) -> &str {
+    let trimmed = cell.trim();
+    let unquoted = trimmed.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    unquoted.filter(|_| cell.starts_with(' ')).map_or(trimmed, str::trim)
 }
 
 impl Header {
@@ -144,7 +166,7 @@ impl<'a> Reader<'a> {
                 let (line, found) = (format!("line {line}"), "a quote that is never closed");
                 return Err(InputError::new(InputErrorKind::Malformed, line, found, "close it"));
             }
-            let is_comment = content.trim_start().starts_with('#')
+            let is_comment = is_marked(&self.record)
                 && self.record.iter().skip(1).all(|cell| cell.trim().is_empty());
             if !content.trim().is_empty() && !is_comment {
                 return Ok(Some(line));

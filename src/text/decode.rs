@@ -1,13 +1,24 @@
 //! From the bytes of a file to text whose lines end in `\n`.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::borrow::Cow;
+
+use encoding_rs::{
+    BIG5, EUC_KR, Encoding, GBK, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1251, WINDOWS_1252,
+    WINDOWS_1253,
+};
 
 use crate::{InputError, InputErrorKind};
 
 /// Decodes UTF-8 or UTF-16, each with or without a byte-order mark, or else Windows-1252.
 pub(super) fn decode(bytes: &[u8]) -> Result<String, InputError> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(bytes), 0));
-    let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    let (text, damaged) = if encoding == WINDOWS_1252 {
+        // One line pasted into a UTF-8 file must not garble the names on the others.
+        let lines = bytes.split_inclusive(|byte| b"\r\n".contains(byte));
+        (Cow::Owned(lines.map(decode_line).collect()), false)
+    } else {
+        encoding.decode_without_bom_handling(&bytes[mark..])
+    };
     let text = normalise(&text);
     let fault = |position: usize, found: String| {
         let line = format!("line {}", line_of(&text, position));
@@ -23,6 +34,11 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String, InputError> {
     Ok(text)
 }
 
+fn decode_line(line: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(line)
+        .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Cow::from)
+}
+
 /// The encoding of a file with no byte-order mark. In UTF-16, digits, Latin letters and line
 /// ends each have a zero byte, always on the same side.
 fn unmarked(bytes: &[u8]) -> &'static Encoding {
@@ -31,11 +47,20 @@ fn unmarked(bytes: &[u8]) -> &'static Encoding {
     let (even, odd) = (zeros(0), zeros(1));
     if even.max(odd) > head.len() / 8 {
         if odd > even { UTF_16LE } else { UTF_16BE }
-    } else if std::str::from_utf8(bytes).is_ok() {
+    } else if str::from_utf8(bytes).is_ok() {
         UTF_8
     } else {
         WINDOWS_1252
     }
+}
+
+/// What [`decode`] makes of `name` if it was saved in another code page of Windows.
+pub(super) fn garbled_forms(name: &str) -> impl Iterator<Item = String> {
+    [GBK, BIG5, SHIFT_JIS, EUC_KR, WINDOWS_1251, WINDOWS_1253].into_iter().filter_map(move |page| {
+        let (bytes, _, is_lossy) = page.encode(name);
+        let form = decode_line(&bytes);
+        (!is_lossy && form != name).then(|| form.into_owned())
+    })
 }
 
 /// `text` without a byte-order mark or a DOS end-of-file mark, and with `\n` for every line end.

@@ -1,5 +1,6 @@
 //! Reading within a size limit, and writing that never leaves half a file.
 
+use std::fmt::Display;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
@@ -10,20 +11,16 @@ use crate::{InputError, InputErrorKind};
 /// The bytes of a file, which is refused unread if it has more than `limit` of them.
 pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, InputError> {
     let unreadable = |error| io_error(path, "read", error, "check the path and its permissions");
-    let too_large = |size: String| {
-        let remedy = format!("the limit for this kind of file is {} MB", limit as f64 / 1e6);
-        InputError::new(InputErrorKind::TooLarge, path.display(), size, remedy)
-    };
     let file = File::open(path).map_err(unreadable)?;
     let size = file.metadata().map_err(unreadable)?.len();
     if size > limit {
-        return Err(too_large(format!("{size} bytes")));
+        return Err(too_large(path, size, limit));
     }
     // A pipe states no size, and a file can grow.
     let mut bytes = Vec::with_capacity(usize::try_from(size).unwrap_or(0));
     file.take(limit.saturating_add(1)).read_to_end(&mut bytes).map_err(unreadable)?;
     if bytes.len() as u64 > limit {
-        return Err(too_large(format!("more than {limit} bytes")));
+        return Err(too_large(path, format!("more than {limit}"), limit));
     }
     Ok(bytes)
 }
@@ -70,6 +67,12 @@ fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) ->
     write(&mut writer)?;
     writer.into_inner().map_err(io::IntoInnerError::into_error)?.sync_all()?;
     draft.persist(&target).map(drop).map_err(|failure| failure.error)
+}
+
+/// The error for a file of `size` bytes that may have only `limit`.
+pub(super) fn too_large(path: &Path, size: impl Display, limit: u64) -> InputError {
+    let remedy = format!("the limit for this kind of file is {} MB", limit as f64 / 1e6);
+    InputError::new(InputErrorKind::TooLarge, path.display(), format!("{size} bytes"), remedy)
 }
 
 fn io_error(path: &Path, action: &str, error: io::Error, remedy: &str) -> InputError {

@@ -51,6 +51,7 @@ fn every_encoding_gives_the_same_text() {
     for bytes in forms {
         assert_eq!(decode(&bytes).unwrap(), "a = 1 # 5 °C €\nb\n");
     }
+    assert_eq!(decode(b"t,\xce\xb8\r0,1 # 5 \xb0C\n").unwrap(), "t,θ\n0,1 # 5 °C\n");
     assert_eq!(decode(b"\xef\xbb\xbfa\n\xff").unwrap_err().item(), "line 2");
     assert_eq!(decode(b"PK\x03\x04\x14\0\0\0\x08\0").unwrap_err().kind(), Malformed);
 }
@@ -110,6 +111,9 @@ fn csv_as_people_save_it_gives_the_same_numbers() {
         "sep=:\nt:x\n0.5:-1.234\n2:.001\n",
         "Run 3; t, in s\n\n X , note, T,\n,,,\n-1.234,\"a,\nb\",0.5,\n \n# end\n+1e-3,,2,\n",
         "\"t\",\"x\"\n\"0,5\",\"-1,234\"\n\"2\",\"0,001\"\n",
+        "\"t\", \"x\"\n\"0.5\", \"-1.234\"\n2, 1e-3\n",
+        "t,x,ids\n0.5,-1.234,\"3,4\"\n2,1e-3,\n",
+        "t,x\n0.5,-1.234\n# slow, then fast, then slow\n2,1e-3",
         "# t,x\n0.5,-1.234\n2,1e-3",
         "T,X,t,x\n9,9,0.5,-1.234\n9,9,2,1e-3",
     ] {
@@ -119,9 +123,10 @@ fn csv_as_people_save_it_gives_the_same_numbers() {
 
 #[test]
 fn csv_faults_name_the_line_and_the_cause() {
-    let cases: [(&str, InputErrorKind, &str); 13] = [
+    let cases: [(&str, InputErrorKind, &str); 14] = [
         ("t;x\n0,5;1.234\n", Malformed, "line 2, column `x`: `1.234` is ambiguous"),
         ("t;x\n1;5.000\n", Malformed, "line 2, column `x`: `5.000` is ambiguous"),
+        ("t\tx\ty\n1\t5.000\t0,5\n", Malformed, "line 2, column `x`: `5.000` is ambiguous"),
         ("t,x\n1,\"5,000\"\n", Malformed, "line 2, column `x`: `5,000` is ambiguous"),
         ("t;x\n1;1.234,5\n", WrongType, "line 2, column `x`: `1.234,5` is not a number"),
         ("t,x\n\n\n0,5,1,5\n", WrongCount, "line 4: 4 cells"),
@@ -151,6 +156,14 @@ fn a_header_serves_one_name_only() {
 }
 
 #[test]
+fn a_name_in_another_code_page_is_not_passed_over() {
+    let gbk = decode(b"t,x,\xa6\xc8\n0,1,2\n").unwrap();
+    let error = csv(&gbk, &["t"], &["x", "θ"]).unwrap_err();
+    assert!(error.item().contains("`θ`") && error.remedy().contains("UTF-8"), "{error}");
+    assert!(csv(&gbk, &["t"], &["x", "ω"]).is_ok());
+}
+
+#[test]
 fn text_and_empty_cells_are_reachable() {
     let csv = csv("phase,t,'=1+1\n'-up,0,\n#2,1,5\n", &["t"], &["phase", "=1+1"]).unwrap();
     let (phase, sum) = (csv.column("phase").unwrap(), csv.column("=1+1").unwrap());
@@ -175,6 +188,8 @@ fn a_faulty_grid_is_never_shifted() {
     assert_eq!((grid.y_knots, grid.values), (vec![0.5, 1.5], vec![vec![2.5, 3.0]]));
     let margin = Grid::parse(",M,0,,5\n,1,2,,3\n".into()).unwrap();
     assert_eq!((margin.x_knots, margin.values), (vec![1.0], vec![vec![2.0, 3.0]]));
+    assert_eq!(Grid::parse("M;0.5;1.125\n1;2;3\n".into()).unwrap().y_knots, [0.5, 1.125]);
+    assert!(Grid::parse("M\t0,5\t1,5\n1\t2.000\t3\n".into()).is_err());
     for text in ["M,0 ft,5 ft\n1,2,3\n2,3,4\n3,4,5", "0,5\n1,2,3\n2,3,4", "M,0,5\n1,2,\n", ""] {
         assert!(Grid::parse(text.into()).is_err(), "{text}");
     }
