@@ -189,7 +189,7 @@ impl Ipopt {
         observer: &mut dyn FnMut(&Step) -> ControlFlow<()>,
     ) -> Result<Outcome, InputError> {
         shape.check()?;
-        let options = with_quiet_defaults(checked(options)?);
+        let options = with_defaults(checked(options)?);
         assert_eq!(start.x.len(), shape.lower.len());
         start.multipliers.resize(shape.row_lower.len(), 0.0);
         start.z_lower.resize(shape.lower.len(), 0.0);
@@ -208,8 +208,9 @@ fn checked(options: &[(String, OptionValue)]) -> Result<Vec<Checked>, InputError
     options.iter().map(|(name, value)| Backend::check(name, value)).collect()
 }
 
-/// Puts before `options` what keeps IPOPT off the terminal, yet lets it fill an `output_file`.
-fn with_quiet_defaults(options: Vec<Checked>) -> Vec<Checked> {
+/// Puts before `options` what keeps IPOPT from crashing and off the terminal, yet lets it fill an
+/// `output_file`.
+fn with_defaults(options: Vec<Checked>) -> Vec<Checked> {
     const ITERATION_TABLE: Value = Value::Integer(5);
     let level = options.iter().rfind(|option| option.name == c"print_level");
     let file_level = match level.map(|option| option.value.clone()) {
@@ -221,6 +222,8 @@ fn with_quiet_defaults(options: Vec<Checked>) -> Vec<Checked> {
         (c"file_print_level", file_level),
         (c"sb", Value::Text(c"yes".into())),
         (c"option_file_name", Value::Text(c"".into())),
+        // Otherwise the restoration phase inherits it, and reads an affine step that it never made.
+        (c"resto.mehrotra_algorithm", Value::Text(c"no".into())),
     ];
     let defaults = defaults.map(|(name, value)| Checked { name: name.into(), value });
     defaults.into_iter().chain(options).collect()

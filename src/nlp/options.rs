@@ -46,6 +46,11 @@ impl Rules {
         self.0.insert(name, rule);
     }
 
+    #[cfg(test)]
+    pub fn iter(&self) -> impl Iterator<Item = (&String, &Rule)> {
+        self.0.iter()
+    }
+
     /// The name without the prefix that confines an option to the restoration phase.
     pub fn bare_name(name: &str) -> &str {
         name.strip_prefix("resto.").unwrap_or(name)
@@ -72,7 +77,7 @@ impl Rules {
             };
             refuse(kind, format!("{shown} {fault}"), format!("give {}", rule.describe()))
         })?;
-        if let Some(reason) = unusable(bare, &value) {
+        if let Some(reason) = unusable(name, &value) {
             let found = format!("{shown} cannot be used, because {reason}");
             return Err(refuse(InputErrorKind::NotApplicable, found, "remove it".into()));
         }
@@ -82,8 +87,17 @@ impl Rules {
 
 /// Why a value that IPOPT accepts cannot work here, if it cannot.
 fn unusable(name: &str, value: &Value) -> Option<&'static str> {
+    const NOT_FOR_RESTORATION: [&str; 3] =
+        ["hessian_approximation", "line_search_method", "mehrotra_algorithm"];
+    let bare = Rules::bare_name(name);
+    if bare != name && NOT_FOR_RESTORATION.contains(&bare) {
+        return Some("IPOPT can crash when it is set for the restoration phase alone");
+    }
+    if bare == "obj_scaling_factor" && matches!(value, Value::Real(factor) if *factor <= 0.0) {
+        return Some("only `Problem::maximize` may change what is best");
+    }
     let Value::Text(text) = value else { return None };
-    match (name, text.to_bytes()) {
+    match (bare, text.to_bytes()) {
         ("option_file_name", [_, ..]) => Some("options come only from the settings"),
         ("warm_start_same_structure", b"yes") => Some("each solve starts IPOPT afresh"),
         ("warm_start_entire_iterate", b"yes") => Some("IPOPT's slacks are not kept"),

@@ -334,6 +334,8 @@ fn bad_options_name_the_remedy() {
         ("mu_strategy", text("adaptiv"), OutOfRange, "\"monotone\", \"adaptive\""),
         ("mu_strategy", Integer(1), WrongType, "\"monotone\", \"adaptive\""),
         ("option_file_name", text("ipopt.opt"), NotApplicable, "remove"),
+        ("obj_scaling_factor", Integer(-1), NotApplicable, "remove"),
+        ("resto.mehrotra_algorithm", text("yes"), NotApplicable, "remove"),
     ];
     if EMBEDDED {
         cases.extend([
@@ -350,4 +352,36 @@ fn bad_options_name_the_remedy() {
     let good = [("max_cpu_time", Integer(10)), ("mu_strategy", text("Adaptive"))];
     assert_eq!(Ipopt::check(&tight(&good)), Ok(()));
     assert!(Ipopt::version().starts_with("IPOPT 3."));
+}
+
+#[test]
+fn an_option_outside_its_table_is_sent_there() {
+    for (name, _) in registry::rules().iter() {
+        for table in ["", "[mesh]"] {
+            let error = crate::Settings::from_toml(&format!("{table}\n{name} = 5")).unwrap_err();
+            assert!(error.remedy().starts_with("put it under [ipopt]"), "{error}");
+        }
+    }
+}
+
+/// The installed IPOPT would load other linear solvers, so only the embedded one is tried.
+#[cfg(not(feature = "system-ipopt"))]
+#[test]
+fn no_choice_of_an_option_crashes_or_converges_to_a_wrong_point() {
+    let mut converged = 0;
+    // The `_constant` options are promises about the problem, which this one does not keep.
+    for (name, rule) in registry::rules().iter().filter(|(name, _)| !name.ends_with("_constant")) {
+        let options::Rule::Text(choices) = rule else { continue };
+        for choice in choices.iter().filter(|choice| *choice != "*") {
+            for name in [name.clone(), format!("resto.{name}")] {
+                let options = [("start_with_resto", text("yes")), (&name, text(choice))];
+                let result = hs071().solve_with(&mut Ipopt::default(), &options, go_on);
+                if let Ok(outcome @ Outcome { ending: Ending::Converged, .. }) = result {
+                    assert_solves_hs071(&outcome, &format!("{name} = {choice}"));
+                    converged += 1;
+                }
+            }
+        }
+    }
+    assert!(converged > 200, "{converged}");
 }
