@@ -10,7 +10,7 @@ use std::ops::Range;
 use crate::problem::Bounds;
 use crate::settings::{Points, Resolved};
 
-/// What a control does throughout a segment.
+/// What a state, a control or a path constraint does throughout a segment.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Regime {
     Free,
@@ -19,10 +19,16 @@ pub(crate) enum Regime {
     /// Held to half the degree of each interval, since the cost hardly sees the rest and the
     /// optimiser would fill it with chatter.
     Singular,
+    /// A control that keeps a constraint on the states at its bound, from the start of the segment.
+    ///
+    /// Holding that constraint at the Gauss points leaves the state free to ripple by a multiple of
+    /// P_N, which vanishes there. So the control loses its highest degree in the first interval. That
+    /// removes the ripple from the whole arc, and determines the time at which the arc begins.
+    Boundary,
 }
 
 impl Regime {
-    /// The range left to a control with these bounds.
+    /// The range left to a quantity with these bounds.
     pub fn narrow(self, bounds: Bounds) -> Bounds {
         match self {
             Self::Lower if bounds.lower.is_finite() => bounds.lower.into(),
@@ -31,9 +37,14 @@ impl Regime {
         }
     }
 
-    /// The degrees of the Legendre polynomials that the control may not contain.
-    pub fn forbidden_degrees(self, points: usize) -> Range<usize> {
-        if self == Self::Singular { points.div_ceil(2)..points } else { 0..0 }
+    /// The degrees of the Legendre polynomials that the control may not contain, in an interval
+    /// that `is_first` in its segment or not.
+    pub fn forbidden_degrees(self, points: usize, is_first: bool) -> Range<usize> {
+        match self {
+            Self::Singular => points.div_ceil(2)..points,
+            Self::Boundary if is_first && points > 1 => points - 1..points,
+            _ => 0..0,
+        }
     }
 }
 
@@ -42,9 +53,32 @@ pub(crate) struct Segment {
     pub intervals: Range<usize>,
     /// One for each control.
     pub regimes: Vec<Regime>,
-    /// One for each path constraint, or none if all are free. Only a planned mesh has them: a
-    /// solution's multipliers show the same.
+    /// One for each state, or none if all are free.
+    pub states: Vec<Regime>,
+    /// One for each path constraint, or none if all are free.
     pub paths: Vec<Regime>,
+    /// Whether it holds the touch of a constraint on the states. It then has one interval, lies
+    /// between two other segments, and keeps its share of the phase as it moves.
+    pub is_touch: bool,
+}
+
+impl Segment {
+    pub fn state(&self, state: usize) -> Regime {
+        self.states.get(state).copied().unwrap_or(Regime::Free)
+    }
+
+    pub fn path(&self, path: usize) -> Regime {
+        self.paths.get(path).copied().unwrap_or(Regime::Free)
+    }
+
+    /// The regime of a state, a control or a path constraint, counted together after `states` states.
+    pub fn signal(&self, signal: usize, states: usize) -> Regime {
+        match signal.checked_sub(states) {
+            None => self.state(signal),
+            Some(control) if control < self.regimes.len() => self.regimes[control],
+            Some(later) => self.path(later - self.regimes.len()),
+        }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -62,7 +96,9 @@ impl Mesh {
         let whole = Segment {
             intervals: 0..points.len(),
             regimes: vec![Regime::Free; controls],
+            states: Vec::new(),
             paths: Vec::new(),
+            is_touch: false,
         };
         Self { edges, points, segments: vec![whole] }
     }
@@ -93,15 +129,39 @@ impl Mesh {
         self.edges[interval + 1] - self.edges[interval]
     }
 
-    pub fn regimes(&self, interval: usize) -> &[Regime] {
-        let index = self.segments.partition_point(|segment| segment.intervals.end <= interval);
-        &self.segments[index].regimes
+    pub fn segment(&self, interval: usize) -> &Segment {
+        &self.segments[self.segments.partition_point(|segment| segment.intervals.end <= interval)]
     }
 
-    /// Whether it has switches, or holds any control to a regime.
+    /// Those of the controls.
+    pub fn regimes(&self, interval: usize) -> &[Regime] {
+        &self.segment(interval).regimes
+    }
+
+    /// Whether it has switches, or holds anything to a regime.
     pub fn is_structured(&self) -> bool {
-        self.segments.len() > 1
-            || self.segments[0].regimes.iter().any(|&regime| regime != Regime::Free)
+        self.segments.len() > 1 || self.has_arcs()
+    }
+
+    pub fn has_touch(&self) -> bool {
+        self.segments.iter().any(|segment| segment.is_touch)
+    }
+
+    /// Whether it holds anything to a regime other than for a touch.
+    pub fn has_arcs(&self) -> bool {
+        let arcs = self.segments.iter().filter(|segment| !segment.is_touch);
+        arcs.flat_map(|Segment { regimes, states, paths, .. }| [regimes, states, paths])
+            .any(|list| list.iter().any(|&regime| regime != Regime::Free))
+    }
+
+    /// The same segments, with the bounds of states and path constraints as inequalities again,
+    /// except at touches.
+    pub fn with_free_constraints(&self) -> Self {
+        let mut mesh = self.clone();
+        for segment in mesh.segments.iter_mut().filter(|segment| !segment.is_touch) {
+            (segment.states, segment.paths) = (Vec::new(), Vec::new());
+        }
+        mesh
     }
 
     /// The same intervals with every control free.

@@ -40,6 +40,9 @@ pub(super) struct Steps([Option<(f64, String)>; 2]);
 
 impl Steps {
     pub fn new(analysis: &Analysis, change: &Change) -> Self {
+        if let Some(touch) = analysis.stuck_touch() {
+            return Self([0; 2].map(|_| Some((0.0, touch.clone()))));
+        }
         let mut nearest: [Option<(f64, Margin)>; 2] = [None; 2];
         let variables = &change.step[..change.program.layout.variables];
         let rounding = 1e-10 * variables.iter().fold(0.0_f64, |most, step| most.max(step.abs()));

@@ -89,6 +89,13 @@ impl Analysis<'_> {
         steering: Steering,
     ) -> Result<Covariance, InputError> {
         let responses: Result<_, _> = if steering == Steering::Resolve {
+            if let Some(touch) = self.stuck_touch() {
+                return Err(refusal(
+                    "covariance",
+                    touch,
+                    "solve with refinement, or use a Monte Carlo run",
+                ));
+            }
             dispersion.givens().iter().map(|given| Ok(self.sensitivity(given)?.response)).collect()
         } else {
             let plan = Plan::new(self, dispersion.givens(), steering)?;

@@ -8,6 +8,7 @@ mod active_set;
 mod assumptions;
 mod batch;
 mod conjugate;
+mod contacts;
 mod covariance;
 mod dispersion;
 mod ends;
@@ -122,7 +123,7 @@ impl<'a> Analysis<'a> {
         if !matches!(status, Status::Solved | Status::ToleranceMissed | Status::Saddle) {
             return Some(format!("it is the last iterate of a solve that ended as `{status}`"));
         }
-        let (residual, place) = self.program.worst_residual();
+        let (residual, place) = self.program.worst_residual(&self.states_on_boundary_arcs());
         let missed = (residual > LARGEST_RESIDUAL).then(|| {
             let place = self.program.meaning(&self.checked, place);
             format!("it misses this problem's first-order conditions by {residual:.1e}, at {place}")

@@ -153,9 +153,13 @@ impl Program {
         Self { layout: transcription.layout, variables, unknowns, entries, cost_factor, labels }
     }
 
-    /// The largest error in the first-order conditions, and the unknown that has it.
-    pub fn worst_residual(&self) -> (f64, usize) {
-        let residuals = self.unknowns.iter().map(Unknown::residual).zip(0..);
+    /// The largest error in the first-order conditions, and the unknown that has it. The variables
+    /// marked in `excused` need only be feasible.
+    pub fn worst_residual(&self, excused: &[bool]) -> (f64, usize) {
+        let residuals = self.unknowns.iter().zip(0..).map(|(&own, index)| {
+            let multiplier = if excused.get(index) == Some(&true) { 0.0 } else { own.multiplier };
+            (Unknown { multiplier, ..own }.residual(), index)
+        });
         residuals.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default()
     }
 
@@ -222,6 +226,13 @@ fn restore_smoothing(linear: &mut Linearization) {
     }
     let (gradient, mut polynomials) = (transcription.lagrangian_gradient(multipliers), Vec::new());
     for phase in &transcription.layout.phases {
+        // The row that keeps a touch's length balances the two times that bound it.
+        let first = phase.lengths.len().saturating_sub(phase.mesh.segments.len());
+        for (index, _) in phase.mesh.segments.iter().enumerate().filter(|(_, s)| s.is_touch) {
+            let from = phase.times.start + index;
+            multipliers[phase.length_row(first + index)] +=
+                (gradient[from] - gradient[from + 1]) / 2.0;
+        }
         for interval in &phase.intervals {
             for (row, (control, degree)) in phase.smoothing(interval) {
                 let terms = interval.scheme.points().iter().enumerate().map(|(point, &tau)| {

@@ -41,16 +41,12 @@ pub(super) fn not_causal(what: &str) -> InputError {
 
 fn check_arcs(local: &Local, cost: f64) -> Result<(), InputError> {
     let (solved, columns) = (local.solved, local.columns());
-    let scales =
-        local.scales.states.iter().chain(&local.scales.controls).chain(&local.scales.paths);
-    for (signal, ((item, arcs), scale)) in
-        local.model.signals().zip(&solved.arcs).zip(scales).enumerate()
-    {
+    for (signal, (item, arcs)) in local.model.signals().zip(&solved.arcs).enumerate() {
         let name = &item.name;
         let path = signal.checked_sub(columns.states + columns.controls);
         if signal < columns.states || path.is_some_and(|path| !local.mixed[path]) {
             let arc = arcs.iter().find(|arc| arc.kind != ArcKind::Interior);
-            if let Some(arc) = arc.filter(|_| worth(local, signal, *scale) > IDLE * cost) {
+            if let Some(arc) = arc.filter(|_| !is_idle(local, signal, cost)) {
                 let found = format!(
                     "`{name}` is on its bound from t = {:.6} to {:.6}, where no control can undo \
                      an error to the wrong side",
@@ -81,8 +77,12 @@ fn check_arcs(local: &Local, cost: f64) -> Result<(), InputError> {
     Ok(())
 }
 
-/// The integral of a signal's multiplier, times the range that the signal covers.
-fn worth(local: &Local, signal: usize, scale: f64) -> f64 {
+/// Whether the integral of a signal's multiplier, times the range that the signal covers, is nothing
+/// beside the scale of the cost.
+pub(super) fn is_idle(local: &Local, signal: usize, cost: f64) -> bool {
+    let mut scales =
+        local.scales.states.iter().chain(&local.scales.controls).chain(&local.scales.paths);
+    let scale = scales.nth(signal).expect("every signal has a scale");
     let table = &local.solved.table;
     let values = || table.distinct_rows().map(|row| row[table.columns.value(signal)]);
     let range = values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min);
@@ -92,5 +92,5 @@ fn worth(local: &Local, signal: usize, scale: f64) -> f64 {
             (end - start) / 2.0 * omega * table.row(row)[table.columns.multiplier(signal)].abs()
         })
     });
-    parts.sum::<f64>() * range.max(1e-3 * scale)
+    parts.sum::<f64>() * range.max(1e-3 * scale) <= IDLE * cost
 }

@@ -31,6 +31,7 @@ pub(crate) struct Minimizer<'a> {
     weight_sizes: Vec<f64>,
     /// The limits on each control.
     pub bounds: Vec<Bounds>,
+    pub path_bounds: Vec<Bounds>,
     /// The point function's input. Its controls are read as the guess, and replaced.
     pub input: Vec<f64>,
     /// The weights of the outputs. Those of path constraints are read as the guess, and replaced.
@@ -65,6 +66,7 @@ impl<'a> Minimizer<'a> {
             control_scales: control_scales.to_vec(),
             weight_sizes,
             bounds: phase.controls.iter().map(|control| control.bounds).collect(),
+            path_bounds: phase.paths.iter().map(|path| path.bounds).collect(),
             input: vec![0.0; sizes.inputs()],
             weights: vec![0.0; sizes.outputs()],
             values: vec![0.0; sizes.outputs()],
@@ -121,6 +123,11 @@ impl<'a> Minimizer<'a> {
         let controls = self.phase.sizes.controls;
         let row = (self.phase.sizes.path_outputs().start + path) * controls;
         self.jacobian[row..row + controls].iter().any(|&derivative| derivative != 0.0)
+    }
+
+    /// The derivative of an output in a control, from the last step, for a typical change of that control.
+    pub fn effect(&self, output: usize, control: usize) -> f64 {
+        self.jacobian[output * self.phase.sizes.controls + control]
     }
 
     /// Whether the last step met every path constraint that depends on the controls.
@@ -235,7 +242,7 @@ impl<'a> Minimizer<'a> {
         for (path, output) in sizes.path_outputs().enumerate() {
             let gradient = &self.jacobian[output * m..(output + 1) * m];
             let weight = self.sense * self.weights[output];
-            let (bounds, value) = (self.phase.paths[path].bounds, self.values[output]);
+            let (bounds, value) = (self.path_bounds[path], self.values[output]);
             let row = &mut self.program.rows[path];
             row.norm = gradient.iter().map(|g| g * g).sum::<f64>().sqrt();
             if row.norm > 0.0 {

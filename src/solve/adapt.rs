@@ -5,11 +5,13 @@ use std::collections::HashSet;
 
 use super::Run;
 use super::attempt::{Attempt, Start};
+use super::estimate::Assessment;
 use super::refine::{Memory, Refiner};
-use super::{capacity, switches};
+use super::touches::{self, Touch};
+use super::{capacity, structure};
 use crate::InputError;
 use crate::mesh::Mesh;
-use crate::solution::Status;
+use crate::solution::{PhaseSolution, Status};
 use crate::transcription::StateGuess;
 
 /// Refinement aims no lower than this, which is about where rounding takes over.
@@ -38,7 +40,9 @@ struct Track {
     memory: Memory,
     /// The mesh as it was planned, before the solver moved its switches.
     planned: Mesh,
+    /// How often its arcs, and its touches, were dropped again.
     refuted: usize,
+    refuted_touches: usize,
     /// The error level of the last mesh, and for how many structured meshes it has not halved.
     level: f64,
     stuck: usize,
@@ -53,6 +57,7 @@ impl Run<'_, '_> {
             memory: Memory::default(),
             planned: mesh.clone(),
             refuted: 0,
+            refuted_touches: 0,
             level: f64::INFINITY,
             stuck: 0,
         };
@@ -127,7 +132,7 @@ impl Run<'_, '_> {
         let phases = current.solution().phases.iter().zip(&current.assessments);
         for ((phase, assessment), track) in phases.zip(tracks) {
             let level = assessment.levels.iter().copied().fold(0.0, f64::max);
-            let is_stuck = phase.mesh.is_structured() && level > tolerance.max(track.level / 2.0);
+            let is_stuck = phase.mesh.has_arcs() && level > tolerance.max(track.level / 2.0);
             (track.level, track.stuck) = (level, if is_stuck { track.stuck + 1 } else { 0 });
             // A pull that survives refinement is no noise, even if it is all that the estimate sees.
             let noise = if track.stuck > 1 {
@@ -135,23 +140,55 @@ impl Run<'_, '_> {
             } else {
                 (10.0 * current.solution().estimate.costate).min(0.1).max(tolerance)
             };
-            let structure = if phase.mesh.is_structured() {
+            let structure = if phase.mesh.has_arcs() {
                 let confirmed = track.stuck < MOST_STUCK
-                    && switches::confirmed(phase, &track.planned, self.problem.sense, noise);
+                    && structure::confirmed(phase, &track.planned, self.problem.sense, noise);
                 track.refuted += usize::from(!confirmed);
-                if confirmed {
-                    switches::kept(phase, &track.planned)
-                } else {
-                    switches::none(phase)
-                }
+                if confirmed { structure::kept(phase) } else { structure::none(phase) }
             } else if track.refuted < MOST_REFUTED && current.error() < LEGIBLE {
-                switches::propose(phase, &assessment.features.linear)
+                structure::propose(phase, &assessment.features, track.refuted + 1 < MOST_REFUTED)
             } else {
-                switches::none(phase)
+                structure::none(phase)
             };
-            track.planned = Refiner { phase, assessment, tolerance, worst }
-                .next_mesh(structure, &mut track.memory);
+            let is_legible = current.error() < LEGIBLE;
+            let touches = self.plan_touches(phase, assessment, track, tolerance, is_legible);
+            track.planned = Refiner { phase, assessment, tolerance, worst }.next_mesh(
+                structure,
+                &touches,
+                &mut track.memory,
+            );
         }
+    }
+
+    /// The touches to hold: those that were borne out, and any new ones.
+    fn plan_touches(
+        &self,
+        phase: &PhaseSolution,
+        assessment: &Assessment,
+        track: &mut Track,
+        tolerance: f64,
+        is_legible: bool,
+    ) -> Vec<Touch> {
+        let held = touches::confirmed(phase, &assessment.levels, self.problem.sense, tolerance);
+        let Some(mut held) = held
+            .filter(|held| held.is_empty() || structure::keeps_its_segments(phase, &track.planned))
+        else {
+            track.refuted_touches += 1;
+            return Vec::new();
+        };
+        if is_legible && track.refuted_touches < MOST_REFUTED {
+            held.extend(assessment.features.contacts.touches.iter().map(
+                |&(signal, kind, time)| {
+                    Touch::new(
+                        (time - phase.initial_time()) / phase.length(),
+                        signal,
+                        kind,
+                        tolerance,
+                    )
+                },
+            ));
+        }
+        held
     }
 
     /// Solves on the planned meshes, with ever less trust in the last solution.
@@ -167,8 +204,10 @@ impl Run<'_, '_> {
             if attempt.status() == Status::Solved || self.is_final(attempt.status()) {
                 break;
             }
-            for track in tracks.iter_mut().filter(|track| track.planned.is_structured()) {
-                (track.planned, track.refuted) = (track.planned.released(), track.refuted + 1);
+            for track in tracks.iter_mut() {
+                track.refuted += usize::from(track.planned.has_arcs());
+                track.refuted_touches += usize::from(track.planned.has_touch());
+                track.planned = track.planned.released();
             }
             attempt = self.attempt(&planned(tracks), start)?;
         }

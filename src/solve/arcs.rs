@@ -9,7 +9,7 @@
 
 use std::ops::Range;
 
-use super::contacts::{Contacts, Touch, overlaps};
+use super::contacts::{Approach, Contacts, overlaps};
 use super::rivals::JUMP;
 use super::switches;
 use crate::mesh::Regime;
@@ -43,9 +43,11 @@ pub(super) struct Cell {
 /// What the next mesh has to respect.
 #[derive(Default)]
 pub(super) struct Features {
-    /// The controls that enter H linearly, and the path constraints on and off which controls only
-    /// ever jump. Path constraints are counted after the controls.
+    /// The signals of the controls that enter H linearly, and of the path constraints on and off
+    /// which controls only ever jump.
     pub linear: Vec<usize>,
+    /// Pairs of signals: an active constraint on the states, and a control that its rate depends on.
+    pub drives: Vec<(usize, usize)>,
     /// The two points on either side of each jump of a control on or off a path constraint.
     pub jumps: Vec<[f64; 2]>,
     pub kinks: Vec<f64>,
@@ -117,7 +119,7 @@ impl<'a, 'b> Reader<'a, 'b> {
             return self.spans([(ArcKind::Fixed, 0.0)]);
         }
         if let Some(control) = control.filter(|&control| self.is_linear(control)) {
-            self.features.linear.push(control);
+            self.features.linear.push(signal);
             return self.linear_arcs(control);
         }
         if bounds.is_free() {
@@ -147,9 +149,7 @@ impl<'a, 'b> Reader<'a, 'b> {
                 jump.unwrap_or_else(|| self.kink(signal, &pair[0], &pair[1])),
             ));
         }
-        self.features
-            .linear
-            .extend((only_jumps && runs.len() > 1).then(|| signal - columns.states));
+        self.features.linear.extend((only_jumps && runs.len() > 1).then_some(signal));
         self.spans(starts)
     }
 
@@ -212,7 +212,7 @@ impl<'a, 'b> Reader<'a, 'b> {
     fn load(&mut self, time: f64) {
         let (interval, tau) = self.phase.table.locate(time);
         self.phase.table.sample(interval, tau, &mut self.basis, &mut self.row);
-        self.instant.restrict(self.phase.mesh.regimes(interval));
+        self.instant.restrict(self.phase.mesh.segment(interval));
         self.instant.load(&self.row);
     }
 
@@ -246,7 +246,7 @@ impl<'a, 'b> Reader<'a, 'b> {
 
     fn linear_arcs(&mut self, control: usize) -> Vec<ArcSpan> {
         let (table, segments) = (&self.phase.table, &self.phase.mesh.segments);
-        if segments[0].regimes[control] != Regime::Free {
+        if segments.iter().any(|segment| segment.regimes[control] != Regime::Free) {
             return self.spans(segments.iter().map(|segment| {
                 (
                     switches::kind_of(segment.regimes[control]),
@@ -379,16 +379,46 @@ impl<'a, 'b> Reader<'a, 'b> {
     }
 
     fn contact_arcs(&mut self, signal: usize, runs: &[Run]) -> Vec<ArcSpan> {
+        let (table, states) = (&self.phase.table, self.phase.table.columns.states);
+        if let Some(run) =
+            runs.iter().filter(|r| r.kind != ArcKind::Interior).max_by_key(|r| r.points.len())
+        {
+            self.load(self.at((run.points.start + run.points.end) / 2, Columns::TIME));
+            let controls = self.instant.drivers(signal).into_iter();
+            self.features.drives.extend(controls.map(|control| (signal, states + control)));
+        }
+        let is_driven = self.features.drives.iter().any(|drive| drive.0 == signal);
+        // Where the mesh holds the constraint, its arcs end at mesh points and nothing is smeared.
+        let held = self.phase.mesh.segments.iter().map(|segment| {
+            let ends =
+                [table.span(segment.intervals.start)[0], table.span(segment.intervals.end - 1)[1]];
+            (switches::kind_of(segment.signal(signal, states)), ends)
+        });
+        let held: Vec<_> = held.filter(|(kind, _)| *kind != ArcKind::Interior).collect();
         let points = runs.iter().flat_map(|run| run.points.clone().map(|point| (run.kind, point)));
-        let touches = points.map(|(kind, point)| Touch {
-            time: self.at(point, Columns::TIME),
-            kind,
-            slack: self.nearest(point, signal).1,
-            density: self.multiplier(point, signal),
+        let touches = points.map(|(kind, point)| {
+            let time = self.at(point, Columns::TIME);
+            if held.iter().any(|(_, [start, end])| (start..end).contains(&&time)) {
+                return Approach {
+                    time,
+                    kind: ArcKind::Interior,
+                    slack: f64::INFINITY,
+                    density: 0.0,
+                };
+            }
+            let (slack, density) = (self.nearest(point, signal).1, self.multiplier(point, signal));
+            Approach { time, kind, slack, density }
         });
         let (touches, noise) =
             (touches.collect::<Vec<_>>(), TOUCHING * self.cost_rate / self.sizes[signal]);
-        let starts = self.features.contacts.add(signal, &touches, &self.cells, noise);
+        let mut starts =
+            self.features.contacts.add(signal, &touches, &self.cells, noise, is_driven);
+        for &(kind, [start, end]) in &held {
+            starts.retain(|other| other.1 != start);
+            starts.push((kind, start));
+            starts.extend((end < self.phase.final_time()).then_some((ArcKind::Interior, end)));
+        }
+        starts.sort_by(|a, b| a.1.total_cmp(&b.1));
         self.spans(starts)
     }
 }

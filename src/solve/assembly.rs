@@ -55,7 +55,7 @@ impl Linearization {
         loop {
             let layout = Layout::new(
                 &problem,
-                solution.phases.iter().map(|phase| phase.mesh.clone()).collect(),
+                solution.phases.iter().map(|phase| phase.mesh.with_free_constraints()).collect(),
             );
             let (variables, multipliers) = restart(&problem, &layout, solution);
             let mut transcription = Transcription::new(

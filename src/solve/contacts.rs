@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use super::arcs::Cell;
 use crate::gauss::Support;
-use crate::problem::{CheckedPhase, Differentiator};
-use crate::solution::{ArcKind, Columns, PhaseSolution, Reading, Table};
+use crate::solution::{ArcKind, Columns, PhaseSolution, Table};
+use crate::transcription::Instant;
 
 /// A constraint bears load where its multiplier is above this share of its mean.
 const BEARING: f64 = 1e-2;
@@ -16,6 +16,8 @@ const BEARING: f64 = 1e-2;
 const BRIEF: f64 = 1e-2;
 /// Within this relative slack of a constraint, the barrier is felt.
 const GRAZING: f64 = 1e-4;
+/// A valley is where the slack is below this share of its largest.
+const VALLEY: f64 = 1e-2;
 /// An oscillating multiplier may drop to zero at this many points in a row.
 const LAPSE: usize = 2;
 
@@ -29,10 +31,15 @@ pub(super) struct Contacts {
     pub grazes: Vec<[f64; 2]>,
     /// Each signal that has a density, from its first loaded point to its last.
     pub loads: Vec<(usize, [f64; 2])>,
+    /// The signal, the limit and the time of each isolated touch that the mesh does not hold.
+    pub touches: Vec<(usize, ArcKind, f64)>,
+    /// For each signal whose rate depends on no control, the Gauss points of each stretch in which
+    /// it is near a limit and bears some load, with the times of the first and the last that bear it.
+    valleys: Vec<(usize, Vec<Cell>, [f64; 2])>,
 }
 
 /// One state constraint at one Gauss point.
-pub(super) struct Touch {
+pub(super) struct Approach {
     pub time: f64,
     /// The limit that it is on, or `Interior`.
     pub kind: ArcKind,
@@ -62,30 +69,34 @@ impl Contacts {
     pub fn add(
         &mut self,
         signal: usize,
-        touches: &[Touch],
+        points: &[Approach],
         cells: &[Cell],
         noise: f64,
+        is_driven: bool,
     ) -> Vec<(ArcKind, f64)> {
         let (count, start, end) = (cells.len(), cells[0].start, cells[cells.len() - 1].end);
-        let mass: f64 = touches
+        let mass: f64 = points
             .iter()
             .zip(cells)
-            .map(|(touch, cell)| touch.density * (cell.end - cell.start))
+            .map(|(near, cell)| near.density * (cell.end - cell.start))
             .sum();
         let least = (BEARING * mass / (end - start)).max(noise);
         let mut bearing: Vec<bool> =
-            touches.iter().map(|t| t.kind != ArcKind::Interior && t.density > least).collect();
+            points.iter().map(|t| t.kind != ArcKind::Interior && t.density > least).collect();
         for pair in ranges(&bearing).windows(2) {
             let is_lapse = pair[1].start - pair[0].end <= LAPSE
-                && touches[pair[0].start].kind == touches[pair[1].start].kind;
+                && points[pair[0].start].kind == points[pair[1].start].kind;
             let lapse = pair[0].end..pair[1].start;
-            if is_lapse && touches[lapse.clone()].iter().all(|touch| touch.slack < GRAZING) {
+            if is_lapse && points[lapse.clone()].iter().all(|near| near.slack < GRAZING) {
                 bearing[lapse].fill(true);
             }
         }
-        let before = |point: usize| point.checked_sub(1).map_or(start, |point| touches[point].time);
-        let at = |point: usize| touches.get(point).map_or(end, |touch| touch.time);
-        let mut grazing: Vec<bool> = touches.iter().map(|touch| touch.slack < GRAZING).collect();
+        if !is_driven {
+            self.add_valleys(signal, points, cells, &bearing);
+        }
+        let before = |point: usize| point.checked_sub(1).map_or(start, |point| points[point].time);
+        let at = |point: usize| points.get(point).map_or(end, |near| near.time);
+        let mut grazing: Vec<bool> = points.iter().map(|near| near.slack < GRAZING).collect();
         for load in ranges(&bearing) {
             self.junctions.extend([load.start, load.end].map(|point| [before(point), at(point)]));
             if before(load.end) - at(load.start) > BRIEF * (end - start) {
@@ -97,10 +108,10 @@ impl Contacts {
         self.grazes
             .extend(ranges(&grazing).into_iter().map(|graze| [before(graze.start), at(graze.end)]));
 
-        let on: Vec<bool> = touches
+        let on: Vec<bool> = points
             .iter()
             .zip(&bearing)
-            .map(|(touch, &bears)| bears || touch.kind != ArcKind::Interior)
+            .map(|(near, &bears)| bears || near.kind != ArcKind::Interior)
             .collect();
         let mut starts = Vec::from_iter((!on[0]).then_some((ArcKind::Interior, start)));
         for arc in ranges(&on) {
@@ -110,10 +121,59 @@ impl Contacts {
                 .filter(|_| arc.start > 0)
                 .unwrap_or(arc.start);
             let last = arc.clone().rfind(|&point| bearing[point]).unwrap_or(arc.end - 1);
-            starts.push((touches[first].kind, cells[first].start));
+            starts.push((points[first].kind, cells[first].start));
             starts.extend((arc.end < count).then_some((ArcKind::Interior, cells[last].end)));
         }
         starts
+    }
+
+    fn add_valleys(
+        &mut self,
+        signal: usize,
+        points: &[Approach],
+        cells: &[Cell],
+        bearing: &[bool],
+    ) {
+        let slacks = points.iter().map(|near| near.slack);
+        let rim = VALLEY * slacks.filter(|slack| slack.is_finite()).fold(0.0, f64::max);
+        let low = points.iter().zip(bearing).map(|(near, &bears)| bears || near.slack < rim);
+        for valley in ranges(&low.collect::<Vec<_>>()) {
+            let loaded: Vec<usize> = valley.clone().filter(|&point| bearing[point]).collect();
+            let (Some(&first), Some(&last)) = (loaded.first(), loaded.last()) else { continue };
+            let [from, to] = [points[first].time, points[last].time];
+            let is_brief = to - from < BRIEF * (cells[cells.len() - 1].end - cells[0].start);
+            if (last - first < 2 || is_brief) && first > 0 && last + 1 < points.len() {
+                self.touches.push((signal, points[first].kind, from.midpoint(to)));
+            }
+            self.valleys.push((signal, cells[valley].to_vec(), [from, to]));
+        }
+    }
+
+    /// Intervals, each with the jump that a load in it gives to H.
+    ///
+    /// H jumps by ∫ μ g′ dt. That is zero at a true contact, where g′ is, and otherwise in proportion
+    /// to how far from it the load has been put.
+    pub fn hamiltonian_jumps(&self, table: &Table) -> Vec<(usize, f64)> {
+        let (columns, mut basis, mut jumps) = (table.columns, Vec::new(), Vec::new());
+        for (signal, cells, loaded) in &self.valleys {
+            let (value, mut rate) = (columns.value(*signal), [0.0]);
+            let support =
+                if *signal < columns.states { Support::WithStart } else { Support::WithBothEnds };
+            let terms = cells.iter().map(|cell| {
+                let row = table.row(cell.row);
+                let (k, tau) = table.locate(row[Columns::TIME]);
+                let [start, end] = table.span(k);
+                table.scheme(k).basis_derivative(support, tau, &mut basis);
+                table.combine((k, support), &basis, value..value + 1, &mut rate);
+                row[columns.multiplier(*signal)] * (cell.end - cell.start) * 2.0 * rate[0]
+                    / (end - start)
+            });
+            let jump = terms.sum::<f64>().abs();
+            let [first, last] = loaded.map(|time| table.locate(time).0);
+            jumps.push((first, jump));
+            jumps.extend((last != first).then_some((last, jump)));
+        }
+        jumps
     }
 
     /// What is left of the ripple along a loaded arc shrinks with the intervals at the arc's ends,
@@ -138,13 +198,7 @@ impl Contacts {
     ///
     /// If that would turn the density's sign anywhere on an arc, the term was no ripple but a part of
     /// a point mass, and the arc is left as it is.
-    pub fn calm(
-        &self,
-        phase: &mut PhaseSolution,
-        model: &CheckedPhase,
-        parameters: &[Reading],
-        state_sizes: &[f64],
-    ) {
+    pub fn calm(&self, phase: &mut PhaseSolution, instant: &mut Instant, state_sizes: &[f64]) {
         let columns = phase.table.columns;
         for &(signal, [from, to]) in &self.loads {
             let mut calmed = phase.table.clone();
@@ -152,13 +206,8 @@ impl Contacts {
             let intervals: Vec<usize> = (0..calmed.intervals()).filter(within).collect();
             for &k in &intervals {
                 let rows = calmed.rows_of(k);
-                if let Some(normal) = normal(
-                    model,
-                    parameters,
-                    calmed.row((rows.start + rows.end) / 2),
-                    columns,
-                    signal,
-                ) {
+                instant.load(calmed.row((rows.start + rows.end) / 2));
+                if let Some(normal) = instant.normal(signal) {
                     remove_ripple(&mut calmed, (k, signal), &normal, state_sizes);
                 }
             }
@@ -199,31 +248,4 @@ fn remove_ripple(
         table.row_mut(row)[columns.multiplier(signal)] +=
             2.0 * ripple * basis[basis.len() - 1] / (end - start);
     }
-}
-
-/// ∂g/∂x of a state bound or a path constraint at a row of the table, unless it is zero.
-fn normal(
-    model: &CheckedPhase,
-    parameters: &[Reading],
-    row: &[f64],
-    columns: Columns,
-    signal: usize,
-) -> Option<Vec<f64>> {
-    let mut normal = vec![0.0; columns.states];
-    match signal.checked_sub(columns.states + columns.controls) {
-        None => normal[signal] = 1.0,
-        Some(path) => {
-            let (map, wanted) = (&model.point_map, model.sizes.path_outputs().start + path);
-            let own = row[..columns.control_values().end].iter().copied();
-            let input: Vec<f64> =
-                parameters.iter().map(|parameter| parameter.value).chain(own).collect();
-            let keep = |output: usize, state: usize, slope: f64| {
-                normal[state] += if output == wanted { slope } else { 0.0 }
-            };
-            Differentiator::new(map)
-                .first_order(map, &input, &Vec::from_iter(model.sizes.state_inputs()), keep)
-                .ok()?;
-        }
-    }
-    normal.iter().any(|&slope| slope != 0.0).then_some(normal)
 }

@@ -7,7 +7,8 @@ use super::options::Options;
 use super::{Run, capacity};
 use crate::InputError;
 use crate::mesh::Mesh;
-use crate::solution::{Solution, Status};
+use crate::problem::CheckedPhase;
+use crate::solution::{PhaseSolution, Solution, Status};
 use crate::transcription::{StateGuess, check_match};
 
 /// A mesh with more points than this, and than `SMALL` in each phase, is first solved on coarser ones.
@@ -34,7 +35,8 @@ impl Run<'_, '_> {
         }
         let meshes: Vec<Mesh> = match earlier.filter(|_| same_mesh || !self.settings.mesh_given) {
             Some(solution) => {
-                solution.phases.iter().map(|phase| self.inherit(&phase.mesh)).collect()
+                let phases = self.problem.phases.iter().zip(&solution.phases);
+                phases.map(|(phase, solved)| self.inherit(phase, solved)).collect()
             }
             None => {
                 capacity::check_settings(&self.problem, self.settings)?;
@@ -69,9 +71,11 @@ impl Run<'_, '_> {
         Ok(if is_saddle { attempt.ending(Status::Saddle, reason.into()) } else { attempt })
     }
 
-    /// Controls stay held to their arcs only if the estimate is going to check them.
-    fn inherit(&self, mesh: &Mesh) -> Mesh {
-        if self.settings.refine { mesh.clone() } else { mesh.released() }
+    /// Arcs are kept only if the estimate is going to check them, and the constraints are the same.
+    fn inherit(&self, phase: &CheckedPhase, solved: &PhaseSolution) -> Mesh {
+        let earlier = solved.paths().iter().map(|path| &path.name);
+        let same = phase.paths.iter().map(|path| &path.name).eq(earlier);
+        if self.settings.refine && same { solved.mesh.clone() } else { solved.mesh.released() }
     }
 
     /// Whether a status ends the whole solve, with no retry.

@@ -18,6 +18,7 @@ use super::arcs::{Features, Reader};
 use super::contacts::overlaps;
 use super::rivals::{JUMP, Rivals};
 use crate::gauss::{Scheme, Support};
+use crate::mesh::Regime;
 use crate::problem::{CheckedPhase, Differentiator};
 use crate::solution::{Columns, Estimate, PhaseSolution, Solution};
 use crate::transcription::{Instant, Scales, Transcription};
@@ -69,6 +70,9 @@ pub(super) fn assess(
     for index in 0..solution.phases.len() {
         let mut instant = Instant::new(transcription, solution, index, &scales);
         let (phase, own) = (&mut solution.phases[index], &scales.phases[index]);
+        if Rivals::join_twins(phase, &mut instant, &own.controls) {
+            instant.complete_ends(phase);
+        }
         let magnitudes = phase.table.magnitudes();
         let paths = magnitudes[phase.table.columns.path_values()].iter().zip(&own.paths);
         let paths = paths.map(|(magnitude, scale)| magnitude.max(0.1 * scale));
@@ -79,7 +83,7 @@ pub(super) fn assess(
         phase.arcs = arcs;
         let model = &transcription.problem.phases[index];
         if !features.contacts.loads.is_empty() {
-            features.contacts.calm(phase, model, &solution.parameters, &own.states);
+            features.contacts.calm(phase, &mut instant, &own.states);
             instant.complete_ends(phase);
         }
         let (sense, noise) =
@@ -90,6 +94,9 @@ pub(super) fn assess(
         let mut errors =
             Tester::new(model, phase, instant, &sizes, &signal_sizes, cost_size).run(&features);
         rivals.gains.iter().for_each(|&(k, gain)| errors[k].local.cost += gain / cost_size);
+        for (k, jump) in features.contacts.hamiltonian_jumps(&phase.table) {
+            errors[k].local.state += jump * phase.length() / cost_size;
+        }
         let mut levels = Vec::with_capacity(errors.len());
         for (estimate, Errors { local, handed_on: part }) in phase.estimates.iter_mut().zip(errors)
         {
@@ -181,6 +188,8 @@ struct Tester<'a> {
     peaks: Vec<f64>,
     /// Whether a control jumps within this short interval, so that its polynomial overshoots.
     overshoots: bool,
+    /// What the control's polynomial does to the states, where it is far from the best control.
+    astray: f64,
     violation: f64,
     hamiltonian: f64,
 }
@@ -209,6 +218,7 @@ impl<'a> Tester<'a> {
             sums: zeros.clone(),
             peaks: zeros,
             overshoots: false,
+            astray: 0.0,
             violation: 0.0,
             hamiltonian: 0.0,
         }
@@ -245,7 +255,7 @@ impl<'a> Tester<'a> {
     }
 
     fn begin(&mut self, interval: usize) {
-        self.instant.restrict(self.phase.mesh.regimes(interval));
+        self.instant.restrict(self.phase.mesh.segment(interval));
         let (table, states) = (&self.phase.table, self.phase.table.columns.states);
         let varies = |(column, size): (usize, &f64)| {
             let values = table.rows_of(interval).map(|row| table.row(row)[column]);
@@ -255,7 +265,7 @@ impl<'a> Tester<'a> {
             && table.columns.control_values().zip(&self.signal_sizes[states..]).any(varies);
         self.sums.fill(0.0);
         self.peaks.fill(0.0);
-        (self.violation, self.hamiltonian) = (0.0, 0.0);
+        (self.astray, self.violation, self.hamiltonian) = (0.0, 0.0, 0.0);
     }
 
     /// Adds one test point. Returns false if the model fails between the Gauss points.
@@ -279,6 +289,10 @@ impl<'a> Tester<'a> {
             // Many models are singular at an end of the horizon, where collocation never calls them.
             return probe.weight == 0.0;
         }
+        self.hamiltonian += probe.weight * self.instant.minimizer.hamiltonian();
+        if probe.weight > 0.0 && !self.overshoots {
+            self.astray += h * probe.weight * self.reported_control_error();
+        }
         // An end stands for the stretch before the first Gauss point, where a switch could hide.
         let margin = (1.0 + table.scheme(k).points()[0]) / 2.0;
         for ((residual, sum), peak) in
@@ -287,8 +301,27 @@ impl<'a> Tester<'a> {
             *sum += probe.weight * residual;
             *peak = peak.max(if probe.weight == 0.0 { margin * residual } else { *sum }.abs());
         }
-        self.hamiltonian += probe.weight * self.instant.minimizer.hamiltonian();
         true
+    }
+
+    /// The relative error in the rates from flying the control's polynomial, where that is far from
+    /// the minimiser of H that was just evaluated.
+    fn reported_control_error(&mut self) -> f64 {
+        let (columns, minimizer) = (self.phase.table.columns, &mut self.instant.minimizer);
+        let reported = &self.row[columns.control_values()];
+        let mut each =
+            minimizer.controls().iter().zip(reported).zip(&self.signal_sizes[columns.states..]);
+        if !each.any(|((best, own), size)| (best - own).abs() > JUMP * size)
+            || minimizer.flat.contains(&true)
+        {
+            return 0.0;
+        }
+        let best = minimizer.values[..columns.states].to_vec();
+        minimizer.controls().copy_from_slice(reported);
+        minimizer.clamp();
+        let valid = minimizer.evaluate().is_ok();
+        let errors = best.iter().zip(&minimizer.values).zip(self.sizes).filter(|_| valid);
+        errors.fold(0.0, |most, ((best, own), size)| ((best - own).abs() / size).max(most))
     }
 
     /// The states' bounds, and the path constraints with the control that the solution reports.
@@ -371,6 +404,30 @@ impl<'a> Tester<'a> {
         self.work.first_order(&self.model.point_map, &minimizer.input, &self.state_inputs, add).ok()
     }
 
+    /// What it is worth, as a share of the cost, that multipliers pull a state or a path constraint
+    /// away from a bound that the mesh holds it to in an interval.
+    fn wrongly_held(&self, k: usize) -> f64 {
+        let (table, columns, segment) =
+            (&self.phase.table, self.phase.table.columns, self.phase.mesh.segment(k));
+        let paths = (columns.states + columns.controls..).zip(&segment.paths);
+        let each = (0..).zip(&segment.states).chain(paths).map(|(signal, regime)| {
+            let away = match regime {
+                Regime::Lower => self.instant.sense,
+                Regime::Upper => -self.instant.sense,
+                _ => return 0.0,
+            };
+            let factor = away * self.signal_sizes[signal] * self.phase.length() / self.cost_size;
+            let pulls = table
+                .gauss_rows_of(k)
+                .map(|row| factor * table.row(row)[columns.multiplier(signal)]);
+            pulls
+                .zip(table.scheme(k).weights())
+                .map(|(pull, omega)| pull.max(0.0) * omega / 2.0)
+                .sum()
+        });
+        (each.sum::<f64>() * self.phase.mesh.share(k)).min(1.0)
+    }
+
     fn finish(&self, k: usize, valid: bool, features: &Features) -> Errors {
         let (table, columns) = (&self.phase.table, self.phase.table.columns);
         let [start, end] = table.span(k);
@@ -409,8 +466,10 @@ impl<'a> Tester<'a> {
         {
             (costate, costate_on) = (0.0, 0.0);
         }
-        let (state, handed_on) =
-            (relative(&self.peaks, 0), relative(&self.sums, 0).max(costate_on));
+        let (state, handed_on) = (
+            relative(&self.peaks, 0).max(self.astray) + self.wrongly_held(k),
+            relative(&self.sums, 0).max(costate_on),
+        );
         // Along a loaded arc, what is left of the ripple alternates in sign and does not add up.
         let is_loaded =
             features.contacts.loads.iter().any(|&(_, [from, to])| from <= start && end <= to);

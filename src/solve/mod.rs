@@ -16,7 +16,9 @@ mod refine;
 mod rivals;
 mod solver;
 mod spectrum;
+mod structure;
 mod switches;
+mod touches;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;

@@ -7,9 +7,10 @@
 use super::contacts::overlaps;
 use super::estimate::Assessment;
 use super::spectrum::Spectrum;
-use super::switches::Structure;
-use crate::mesh::{Mesh, Segment};
-use crate::solution::PhaseSolution;
+use super::structure::Structure;
+use super::touches::{self, Touch};
+use crate::mesh::{Mesh, Regime, Segment};
+use crate::solution::{Columns, PhaseSolution};
 
 const FEWEST_POINTS: usize = 3;
 /// The degree of a piece cut from an interval that is not smooth.
@@ -81,7 +82,7 @@ pub(super) struct Refiner<'a> {
 }
 
 impl Refiner<'_> {
-    pub fn next_mesh(&self, structure: Structure, memory: &mut Memory) -> Mesh {
+    pub fn next_mesh(&self, structure: Structure, touches: &[Touch], memory: &mut Memory) -> Mesh {
         let (mesh, levels) = (&self.phase.mesh, &self.assessment.levels);
         let failed = memory
             .coarsened
@@ -100,32 +101,52 @@ impl Refiner<'_> {
             coarsened: false,
         };
         let mut pieces: Vec<Piece> = (0..mesh.intervals()).map(piece).collect();
+        // A touch counts as a mere mesh point, until it is given its interval at the end.
+        for segment in mesh.segments.iter().rev().filter(|segment| segment.is_touch) {
+            let k = segment.intervals.start;
+            let middle = mesh.edges[k].midpoint(mesh.edges[k + 1]);
+            pieces.remove(k);
+            (pieces[k - 1].to, pieces[k].from) = (middle, middle);
+        }
         structure[1..].iter().for_each(|(start, _)| anchor(&mut pieces, *start, 0.0));
+        touches.iter().for_each(|touch| anchor(&mut pieces, touch.at, 0.0));
         for &kink in &self.assessment.features.kinks {
             anchor(&mut pieces, self.fraction(kink), (0.1 * self.tolerance).max(SHORTEST));
         }
         let pieces = self.coarsen(pieces, memory);
         let pieces: Vec<Piece> = pieces.into_iter().flat_map(|piece| self.sharpen(piece)).collect();
-        memory.coarsened = (0..pieces.len()).filter(|&k| pieces[k].coarsened).collect();
 
         let firsts =
             structure.iter().map(|(start, _)| pieces.partition_point(|piece| piece.from < *start));
         let firsts: Vec<usize> = firsts.chain([pieces.len()]).collect();
         let segments = firsts.windows(2).zip(structure);
-        Mesh {
+        let Columns { states, controls, paths } = self.phase.table.columns;
+        let mut next = Mesh {
             edges: pieces.iter().map(|piece| piece.from).chain([1.0]).collect(),
             points: pieces.iter().map(|piece| piece.points).collect(),
             segments: segments
                 .map(|(ends, (_, regimes))| {
-                    let (regimes, paths) = regimes.split_at(self.phase.table.columns.controls);
+                    let (states, rest) = regimes.split_at(states);
+                    let (regimes, paths) = rest.split_at(controls);
+                    let [states, paths] = [states, paths].map(|list| {
+                        let is_free = list.iter().all(|&regime| regime == Regime::Free);
+                        if is_free { Vec::new() } else { list.to_vec() }
+                    });
                     Segment {
                         intervals: ends[0]..ends[1],
                         regimes: regimes.to_vec(),
-                        paths: paths.to_vec(),
+                        states,
+                        paths,
+                        is_touch: false,
                     }
                 })
                 .collect(),
-        }
+        };
+        touches.iter().for_each(|&touch| touches::hold(&mut next, touch, states, paths));
+        let coarsened = pieces.iter().filter(|piece| piece.coarsened);
+        let middles = coarsened.map(|piece| piece.from.midpoint(piece.to));
+        memory.coarsened = middles.map(|at| next.edges.partition_point(|&e| e <= at) - 1).collect();
+        next
     }
 
     fn fraction(&self, time: f64) -> f64 {

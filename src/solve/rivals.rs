@@ -12,6 +12,11 @@ use crate::transcription::Instant;
 /// A change of this share of a control's size, from one point to the next, is a jump.
 pub(super) const JUMP: f64 = 0.1;
 
+/// Whether there is a jump between two values of the controls, which have these sizes.
+pub(super) fn differ(a: &[f64], b: &[f64], sizes: &[f64]) -> bool {
+    a.iter().zip(b).zip(sizes).any(|((a, b), size)| (a - b).abs() > JUMP * size)
+}
+
 /// Better controls for some rows of a phase's table.
 #[derive(Default)]
 pub(super) struct Rivals {
@@ -32,9 +37,6 @@ impl Rivals {
         let (table, columns) = (&phase.table, phase.table.columns);
         let points =
             (0..table.intervals()).flat_map(|k| table.gauss_rows_of(k).map(move |row| (k, row)));
-        let differ = |a: &[f64], b: &[f64]| {
-            a.iter().zip(b).zip(sizes).any(|((a, b), size)| (a - b).abs() > JUMP * size)
-        };
         let mut rivals = Self::default();
         let mut sweep = |points: &mut dyn Iterator<Item = (usize, usize)>| {
             let mut carried: Vec<f64> = Vec::new();
@@ -44,8 +46,8 @@ impl Rivals {
                     table.row(row)[columns.hamiltonian()],
                 );
                 let mut better = false;
-                if differ(own, &carried) && !rivals.controls.contains_key(&row) {
-                    instant.restrict(phase.mesh.regimes(k));
+                if differ(own, &carried, sizes) && !rivals.controls.contains_key(&row) {
+                    instant.restrict(phase.mesh.segment(k));
                     instant.load(table.row(row));
                     let minimizer = &mut instant.minimizer;
                     minimizer.controls().copy_from_slice(&carried);
@@ -53,7 +55,7 @@ impl Rivals {
                         && minimizer.evaluate().is_ok()
                         && minimizer.is_feasible();
                     let gain = sense * (hamiltonian - minimizer.hamiltonian());
-                    better = found && gain > noise && differ(own, minimizer.controls());
+                    better = found && gain > noise && differ(own, minimizer.controls(), sizes);
                     if better {
                         let ([start, end], rows) = (table.span(k), table.gauss_rows_of(k));
                         rivals.gains.push((
@@ -77,6 +79,48 @@ impl Rivals {
         sweep(&mut points.clone());
         sweep(&mut points.rev());
         rivals
+    }
+
+    /// Where a control jumps to a value that gives the model the same outputs, such as another pair
+    /// of angles for one direction, puts the value that continues the earlier points instead. Gives
+    /// whether it changed any.
+    pub fn join_twins(phase: &mut PhaseSolution, instant: &mut Instant, sizes: &[f64]) -> bool {
+        /// Twins differ by at most this share of the change in the outputs from one point to the next.
+        const SAME: f64 = 1e-4;
+        let PhaseSolution { table, mesh, .. } = phase;
+        let (controls, mut changed) = (table.columns.control_values(), false);
+        let mut last: Option<usize> = None;
+        for k in 0..table.intervals() {
+            for row in table.gauss_rows_of(k) {
+                let Some(before) = last.replace(row) else { continue };
+                let [earlier, own] = [before, row].map(|row| &table.row(row)[controls.clone()]);
+                if !differ(earlier, own, sizes) {
+                    continue;
+                }
+                instant.restrict(mesh.segment(k));
+                instant.load(table.row(row));
+                let minimizer = &mut instant.minimizer;
+                let mut outputs = |controls: &[f64], minimize: bool| {
+                    minimizer.controls().copy_from_slice(controls);
+                    let valid = (!minimize || minimizer.minimize()) && minimizer.evaluate().is_ok();
+                    valid.then(|| minimizer.values.clone())
+                };
+                let (Some(wanted), Some(start), Some(found)) =
+                    (outputs(own, false), outputs(earlier, false), outputs(earlier, true))
+                else {
+                    continue;
+                };
+                let is_same = |i: usize| {
+                    (found[i] - wanted[i]).abs()
+                        <= SAME * (start[i] - wanted[i]).abs() + 1e-9 * wanted[i].abs()
+                };
+                if differ(own, minimizer.controls(), sizes) && (0..wanted.len()).all(is_same) {
+                    table.row_mut(row)[controls.clone()].copy_from_slice(minimizer.controls());
+                    changed = true;
+                }
+            }
+        }
+        changed
     }
 
     /// Puts the better controls into a solution that is to serve as a start.

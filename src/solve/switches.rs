@@ -1,14 +1,12 @@
 //! The bang and singular arcs of controls that enter the Hamiltonian linearly.
 //!
 //! On a mesh with no point at a switch, the solver mimics the jump with a few values between the
-//! bounds. Those are read here, and the next mesh holds each control to its arcs while the NLP
-//! solves for the times between them.
+//! bounds. The arcs are read from those here.
 
 use super::arcs::{Cell, Run};
-use crate::mesh::{Mesh, Regime};
+use crate::mesh::Regime;
 use crate::problem::Bounds;
-use crate::solution::{ArcKind, PhaseSolution};
-use crate::transcription::LEAST_SEGMENT;
+use crate::solution::ArcKind;
 
 /// A short run on a bound is a true bang arc if its multiplier reaches this share of the largest.
 const FIRM: f64 = 0.02;
@@ -19,14 +17,14 @@ const SINGULAR: usize = 3;
 
 pub(super) fn kind_of(regime: Regime) -> ArcKind {
     match regime {
-        Regime::Free => ArcKind::Interior,
+        Regime::Free | Regime::Boundary => ArcKind::Interior,
         Regime::Lower => ArcKind::Lower,
         Regime::Upper => ArcKind::Upper,
         Regime::Singular => ArcKind::Singular,
     }
 }
 
-fn regime_of(kind: ArcKind) -> Regime {
+pub(super) fn regime_of(kind: ArcKind) -> Regime {
     match kind {
         ArcKind::Lower => Regime::Lower,
         ArcKind::Upper => Regime::Upper,
@@ -83,90 +81,4 @@ pub(super) fn locate(
         index += group.len();
     }
     starts
-}
-
-/// The fraction of the phase at which each segment starts, and the regimes of its controls and
-/// then of its path constraints.
-pub(super) type Structure = Vec<(f64, Vec<Regime>)>;
-
-/// The segments of a solution, with the regimes that its mesh, `planned`, held.
-pub(super) fn kept(phase: &PhaseSolution, planned: &Mesh) -> Structure {
-    let starts =
-        phase.mesh.segments.iter().map(|segment| phase.mesh.edges[segment.intervals.start]);
-    starts
-        .zip(planned.segments.iter().map(|segment| [&segment.regimes[..], &segment.paths].concat()))
-        .collect()
-}
-
-/// One segment in which all is free.
-pub(super) fn none(phase: &PhaseSolution) -> Structure {
-    propose(phase, &[])
-}
-
-/// Segments that hold some controls and path constraints, counted together, to the arcs that they show.
-pub(super) fn propose(phase: &PhaseSolution, linear: &[usize]) -> Structure {
-    /// Switches closer than this share of the spacing of the points are taken as one.
-    const APART: f64 = 0.02;
-    let columns = phase.table.columns;
-    let mut regimes = vec![Regime::Free; columns.controls + columns.paths];
-    let mut switches = Vec::new();
-    for &control in linear {
-        let arcs = &phase.arcs[columns.states + control];
-        regimes[control] = regime_of(arcs[0].kind);
-        switches.extend(arcs[1..].iter().map(|arc| (arc.start, control, regime_of(arc.kind))));
-    }
-    switches.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut structure = vec![(0.0, regimes)];
-    for (time, control, regime) in switches {
-        let interval = phase.table.locate(time).0;
-        let apart = APART * phase.mesh.share(interval) / phase.mesh.points[interval] as f64;
-        let (fraction, last) =
-            ((time - phase.initial_time()) / phase.length(), structure.len() - 1);
-        if fraction > 1.0 - apart {
-            break;
-        }
-        if fraction - structure[last].0 > apart {
-            structure.push((fraction, structure[last].1.clone()));
-        }
-        if let Some((_, regimes)) = structure.last_mut() {
-            regimes[control] = regime;
-        }
-    }
-    structure.dedup_by(|later, earlier| later.1 == earlier.1);
-    structure
-}
-
-/// Whether a solution bears out the arcs that its mesh, `planned`, held its controls to: no segment
-/// vanishes, no singular control rests on a bound, and H pulls no control off its bound by more
-/// than `noise`.
-pub(super) fn confirmed(phase: &PhaseSolution, planned: &Mesh, sense: f64, noise: f64) -> bool {
-    let (table, columns) = (&phase.table, phase.table.columns);
-    let magnitudes = table.magnitudes();
-    planned.segments.iter().all(|segment| {
-        let share =
-            |mesh: &Mesh| mesh.edges[segment.intervals.end] - mesh.edges[segment.intervals.start];
-        let rows = table.rows_of(segment.intervals.start).start
-            ..table.rows_of(segment.intervals.end - 1).end;
-        let holds = |(control, regime): (usize, &Regime)| {
-            let signal = columns.states + control;
-            let (column, bounds) = (columns.multiplier(signal), phase.signals[signal].bounds);
-            let mut pulls = rows.clone().map(|row| sense * table.row(row)[column]);
-            let margin = 1e-6 * magnitudes[columns.value(signal)];
-            let inner = Bounds::new(bounds.lower + margin, bounds.upper - margin);
-            match regime {
-                Regime::Free => true,
-                Regime::Lower => pulls.all(|pull| pull <= noise * magnitudes[column]),
-                Regime::Upper => pulls.all(|pull| -pull <= noise * magnitudes[column]),
-                Regime::Singular => {
-                    let gauss = segment.intervals.clone().flat_map(|k| table.gauss_rows_of(k));
-                    gauss
-                        .filter(|&row| inner.violation(table.row(row)[columns.value(signal)]) > 0.0)
-                        .count()
-                        < 2
-                }
-            }
-        };
-        share(&phase.mesh) > 1.05 * LEAST_SEGMENT * share(planned)
-            && segment.regimes.iter().chain(&segment.paths).enumerate().all(holds)
-    })
 }

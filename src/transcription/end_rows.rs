@@ -6,8 +6,8 @@
 
 use super::{Scales, Transcription};
 use crate::gauss::Support;
-use crate::mesh::Regime;
-use crate::problem::{Bounds, CheckedPhase, Minimizer};
+use crate::mesh::{Regime, Segment};
+use crate::problem::{Bounds, CheckedPhase, Differentiator, Minimizer};
 use crate::solution::{Columns, PhaseSolution, Solution};
 
 /// A normalised switching function beyond this decides which bound a control takes.
@@ -20,7 +20,8 @@ pub(crate) struct Instant<'a> {
     pub costate_scales: Vec<f64>,
     phase: &'a CheckedPhase,
     columns: Columns,
-    sense: f64,
+    /// 1 to minimise, −1 to maximise.
+    pub sense: f64,
 }
 
 impl<'a> Instant<'a> {
@@ -50,10 +51,13 @@ impl<'a> Instant<'a> {
         Self { minimizer, costate_scales, phase, columns, sense: problem.sense }
     }
 
-    /// Holds the controls to what a segment leaves them.
-    pub fn restrict(&mut self, regimes: &[Regime]) {
+    /// Holds the controls and the path constraints to what a segment leaves them.
+    pub fn restrict(&mut self, segment: &Segment) {
+        for (path, bounds) in self.minimizer.path_bounds.iter_mut().enumerate() {
+            *bounds = segment.path(path).narrow(self.phase.paths[path].bounds);
+        }
         for ((bounds, control), regime) in
-            self.minimizer.bounds.iter_mut().zip(&self.phase.controls).zip(regimes)
+            self.minimizer.bounds.iter_mut().zip(&self.phase.controls).zip(&segment.regimes)
         {
             *bounds = regime.narrow(control.bounds);
         }
@@ -78,13 +82,44 @@ impl<'a> Instant<'a> {
         (if switching > 0.0 { bounds.lower } else { bounds.upper }, switching.abs())
     }
 
+    /// ∂g/∂x of a state's bounds or of a path constraint at the loaded row, unless it is zero.
+    pub fn normal(&self, signal: usize) -> Option<Vec<f64>> {
+        let (sizes, map) = (self.phase.sizes, &self.phase.point_map);
+        let mut normal = vec![0.0; sizes.states];
+        match signal.checked_sub(sizes.states + sizes.controls) {
+            None => normal[signal] = 1.0,
+            Some(path) => {
+                let keep = |output: usize, state: usize, slope: f64| {
+                    normal[state] +=
+                        if output == sizes.path_outputs().start + path { slope } else { 0.0 }
+                };
+                let states = Vec::from_iter(sizes.state_inputs());
+                Differentiator::new(map)
+                    .first_order(map, &self.minimizer.input, &states, keep)
+                    .ok()?;
+            }
+        }
+        normal.iter().any(|&slope| slope != 0.0).then_some(normal)
+    }
+
+    /// The controls that the rate of a constraint on the states depends on, at the loaded row.
+    pub fn drivers(&mut self, signal: usize) -> Vec<usize> {
+        let normal = self.normal(signal).filter(|_| self.minimizer.differentiate().is_ok());
+        let drives = |&control: &usize| {
+            let terms = normal.iter().flatten().enumerate();
+            let terms = terms.map(|(state, slope)| slope * self.minimizer.effect(state, control));
+            terms.clone().sum::<f64>().abs() > 1e-6 * terms.map(f64::abs).sum::<f64>()
+        };
+        (0..self.phase.sizes.controls).filter(drives).collect()
+    }
+
     /// Fills in the controls, path values, multipliers and H of every end row.
     pub fn complete_ends(&mut self, PhaseSolution { table, mesh, .. }: &mut PhaseSolution) {
         let extrapolated = table.columns.control_values().start..table.columns.costates().start;
         let mut values = vec![0.0; extrapolated.len()];
         let mut bases = [Vec::new(), Vec::new()];
         for k in 0..table.intervals() {
-            self.restrict(mesh.regimes(k));
+            self.restrict(mesh.segment(k));
             let rows = table.rows_of(k);
             for ((row, tau), basis) in
                 [(rows.start, -1.0), (rows.end - 1, 1.0)].into_iter().zip(&mut bases)

@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use super::evaluation::{end_weights, point_weights};
 use super::guess::clamp;
-use super::layout::Node;
+use super::layout::{Node, Variable};
 use super::{Scales, Site, Transcription, end_rows};
 use crate::problem::{DURATION, Differentiator, Item};
 use crate::settings::Settings;
@@ -87,19 +87,21 @@ impl Transcription {
         solution
     }
 
-    /// IPOPT never sees a fixed control or parameter, so its multiplier comes from stationarity.
+    /// IPOPT never sees what is fixed or held to a bound, so its multiplier comes from stationarity.
     fn fill_fixed(&mut self, multipliers: &[f64], bounds: &mut [f64]) {
         let problem = self.problem.clone();
         let pinned = problem.phases.iter().zip(&self.layout.phases).any(|(phase, laid)| {
             laid.mesh.is_structured()
-                || phase.controls.iter().any(|control| control.bounds.is_fixed())
+                || phase.controls.iter().chain(&phase.states).any(|item| item.bounds.is_fixed())
         });
         if pinned && self.evaluate_jacobian().is_ok() {
             let (gradient, mut index) = (self.lagrangian_gradient(multipliers), 0);
             self.layout.each_variable(|variable| {
-                let is_control = matches!(variable, super::layout::Variable::Control { .. });
-                if is_control && super::variable_bounds(&problem, &self.layout, variable).is_fixed()
-                {
+                let is_held = matches!(
+                    variable,
+                    Variable::Control { .. } | Variable::State { node: Node::Gauss(_), .. }
+                );
+                if is_held && super::variable_bounds(&problem, &self.layout, variable).is_fixed() {
                     bounds[index] = -gradient[index];
                 }
                 index += 1;
@@ -162,7 +164,6 @@ impl Transcription {
         let (phase, laid) = (&self.problem.phases[index], &self.layout.phases[index]);
         let table = self.table(index, duals, valid);
         let mut mesh = laid.mesh.clone();
-        mesh.segments.iter_mut().for_each(|segment| segment.paths.clear());
         let [start, end] = [0, 1].map(|side| self.variables[laid.end(side).0]);
         let moved = (0..mesh.intervals()).map(|k| (table.span(k)[0] - start) / (end - start));
         let moved: Vec<f64> = moved.chain([1.0]).collect();

@@ -11,8 +11,8 @@
 //!
 //! collocationᵢ   h f(Xᵢ, Uᵢ) − Σⱼ Dᵢⱼ Xⱼ = 0
 //! quadrature     X₀ + h Σᵢ ωᵢ f(Xᵢ, Uᵢ) − X_{N+1} = 0
-//! smoothing      Σᵢ ωᵢ P_d(τᵢ) Uᵢ = 0, for the degrees d that a singular control may not have
-//! lengths        the phase's duration, and a least length for each of several segments
+//! smoothing      Σᵢ ωᵢ P_d(τᵢ) Uᵢ = 0, for the degrees d that a control's regime forbids
+//! lengths        the phase's duration, and a least length for each of several segments, or a touch's own
 //! ```
 //!
 //! The factorisation eliminates the phases from last to first: a phase's intervals from last to
@@ -220,8 +220,9 @@ impl PhaseLayout {
         &'a self,
         interval: &'a IntervalLayout,
     ) -> impl Iterator<Item = (usize, (usize, usize))> + 'a {
-        let regimes = &self.mesh.segments[interval.segment].regimes;
-        (self.quadrature(interval).end..).zip(forbidden(regimes, interval.points()))
+        let (regimes, is_first) =
+            (&self.mesh.segments[interval.segment].regimes, interval.span[0] == 0.0);
+        (self.quadrature(interval).end..).zip(forbidden(regimes, interval.points(), is_first))
     }
 
     pub fn length_row(&self, index: usize) -> usize {
@@ -237,9 +238,15 @@ impl PhaseLayout {
     }
 }
 
-fn forbidden(regimes: &[Regime], points: usize) -> impl Iterator<Item = (usize, usize)> + '_ {
+fn forbidden(
+    regimes: &[Regime],
+    points: usize,
+    is_first: bool,
+) -> impl Iterator<Item = (usize, usize)> + '_ {
     let each = regimes.iter().enumerate();
-    each.flat_map(move |(control, r)| r.forbidden_degrees(points).map(move |d| (control, d)))
+    each.flat_map(move |(control, r)| {
+        r.forbidden_degrees(points, is_first).map(move |d| (control, d))
+    })
 }
 
 /// The ends function of a phase, or the function of a link.
@@ -303,7 +310,8 @@ impl Layout {
             for k in segment.intervals.clone() {
                 let points = mesh.points[k];
                 let same = intervals.last().filter(|last| last.points() == points);
-                let smoothing = forbidden(&segment.regimes, points).count();
+                let smoothing =
+                    forbidden(&segment.regimes, points, k == segment.intervals.start).count();
                 intervals.push(IntervalLayout {
                     scheme: same.map_or_else(|| Scheme::shared(points), |last| last.scheme.clone()),
                     segment: index,
@@ -467,14 +475,15 @@ fn lengths(phase: &CheckedPhase, mesh: &Mesh, times: &Range<usize>) -> Vec<Lengt
     if mesh.segments.len() > 1 {
         for (from, segment) in times.clone().zip(&mesh.segments) {
             let share = mesh.edges[segment.intervals.end] - mesh.edges[segment.intervals.start];
-            let least = LEAST_SEGMENT * share;
+            let least = if segment.is_touch { share } else { LEAST_SEGMENT * share };
             let mut terms = vec![(first, least), (from, -1.0), (from + 1, 1.0), (last, -least)];
             terms.dedup_by(|later, earlier| {
                 let same = later.0 == earlier.0;
                 earlier.1 += if same { later.1 } else { 0.0 };
                 same
             });
-            lengths.push(Length { terms, bounds: (0.0..).into() });
+            let bounds = if segment.is_touch { 0.0.into() } else { (0.0..).into() };
+            lengths.push(Length { terms, bounds });
         }
     }
     lengths

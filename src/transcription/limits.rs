@@ -19,7 +19,12 @@ pub(crate) fn variable_bounds(problem: &Checked, layout: &Layout, variable: Vari
             let phase = &problem.phases[at.phase];
             match node {
                 Node::Start => phase.end_bounds[0][state],
-                Node::Gauss(_) => phase.states[state].bounds,
+                Node::Gauss(_) => {
+                    let segments = &layout.phases[at.phase].mesh.segments;
+                    segments[layout.interval(at).segment]
+                        .state(state)
+                        .narrow(phase.states[state].bounds)
+                }
                 Node::End if at.interval + 1 < layout.phases[at.phase].intervals.len() => {
                     Bounds::FREE
                 }
@@ -39,8 +44,7 @@ pub(crate) fn row_bounds(problem: &Checked, layout: &Layout, row: Row) -> Bounds
         Row::Collocation { .. } | Row::Quadrature { .. } | Row::Smoothing { .. } => 0.0.into(),
         Row::Path { at, path, .. } => {
             let segment = &layout.phases[at.phase].mesh.segments[layout.interval(at).segment];
-            let bounds = problem.phases[at.phase].paths[path].bounds;
-            segment.paths.get(path).map_or(bounds, |regime| regime.narrow(bounds))
+            segment.path(path).narrow(problem.phases[at.phase].paths[path].bounds)
         }
         Row::Integral { phase, index } => problem.phases[phase].integrals[index].bounds,
         Row::Boundary { phase, index } => problem.phases[phase].boundaries[index].bounds,
@@ -84,7 +88,7 @@ pub enum MeaningKind {
     Quadrature,
     /// A path constraint at a Gauss point.
     Path,
-    /// A limit on the degree of a singular control.
+    /// A limit on the degree of a control that H does not determine.
     Smoothing,
     /// An integral constraint.
     Integral,

@@ -79,12 +79,16 @@ fn tangle(random: &mut ChaCha8Rng) -> Scaled {
         Segment {
             intervals: 0..2,
             regimes: vec![Regime::Singular, Regime::Free],
+            states: Vec::new(),
             paths: Vec::new(),
+            is_touch: false,
         },
         Segment {
             intervals: 2..3,
             regimes: vec![Regime::Free, Regime::Upper],
+            states: Vec::new(),
             paths: vec![Regime::Upper, Regime::Free],
+            is_touch: false,
         },
     ];
     let layout =

@@ -61,6 +61,15 @@ pub(super) struct Phase {
 pub(super) struct Segment {
     /// One for each control.
     pub regimes: Vec<Regime>,
+    /// One for each state, or left out if all are free.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub states: Vec<Regime>,
+    /// The same for the path constraints.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub paths: Vec<Regime>,
+    /// Whether it holds the touch of a constraint on the states.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub touch: bool,
     /// N, for each interval.
     pub points: Vec<usize>,
 }
@@ -110,4 +119,4 @@ macro_rules! stored_enum {
 stored_enum!(Status for crate::solution::Status: Solved, ToleranceMissed, IterationLimit, TimeLimit,
     Cancelled, Infeasible, Diverged, Saddle, NotFinite, WrongDerivative, CollapsedPhase, Stalled);
 stored_enum!(ArcKind for crate::solution::ArcKind: Interior, Lower, Upper, Fixed, Singular);
-stored_enum!(Regime for crate::mesh::Regime: Free, Lower, Upper, Singular);
+stored_enum!(Regime for crate::mesh::Regime: Free, Lower, Upper, Singular, Boundary);

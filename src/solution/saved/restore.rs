@@ -62,7 +62,7 @@ fn phase(stored: stored::Phase, numbers: &mut &[f64]) -> Result<PhaseSolution, F
     let names: HashSet<_> = signals.iter().map(|signal| &signal.name).collect();
     require(names.len() == signals.len(), "a name is used twice")?;
 
-    let mesh = mesh(segments, columns.controls, numbers)?;
+    let mesh = mesh(segments, columns, numbers)?;
     let estimates = take(numbers, mesh.intervals(), 4)?.as_chunks().0.iter().copied().map(estimate);
     // The table is allocated only once the file has shown that it holds so many numbers.
     let rows = mesh.points.iter().fold(0_usize, |rows, points| rows.saturating_add(points + 2));
@@ -75,19 +75,29 @@ fn phase(stored: stored::Phase, numbers: &mut &[f64]) -> Result<PhaseSolution, F
 
 fn mesh(
     stored: Vec<stored::Segment>,
-    controls: usize,
+    columns: Columns,
     numbers: &mut &[f64],
 ) -> Result<Mesh, Fault> {
     require(!stored.is_empty(), "there is no mesh")?;
-    let (mut points, mut segments) = (Vec::new(), Vec::new());
+    let (mut points, mut segments) = (Vec::new(), Vec::<Segment>::new());
     for segment in stored {
         require(!segment.points.is_empty(), "a segment has no interval")?;
-        require(segment.regimes.len() == controls, "a segment does not match the controls")?;
+        let fits = segment.regimes.len() == columns.controls
+            && [0, columns.states].contains(&segment.states.len())
+            && [0, columns.paths].contains(&segment.paths.len());
+        require(fits, "a segment does not match the states, controls and path constraints")?;
         let intervals = points.len()..points.len() + segment.points.len();
-        let regimes = segment.regimes.into_iter().map(Into::into).collect();
-        segments.push(Segment { intervals, regimes, paths: Vec::new() });
+        let [regimes, states, paths] = [segment.regimes, segment.states, segment.paths]
+            .map(|list| list.into_iter().map(Into::into).collect());
+        segments.push(Segment { intervals, regimes, states, paths, is_touch: segment.touch });
         points.extend(segment.points);
     }
+    let is_arc = |index: usize| segments.get(index).is_some_and(|segment| !segment.is_touch);
+    let mut touches = (0..segments.len()).filter(|&index| !is_arc(index));
+    let placed = touches.all(|index| {
+        index > 0 && is_arc(index - 1) && is_arc(index + 1) && segments[index].intervals.len() == 1
+    });
+    require(placed, "a touch is not one interval between two arcs")?;
     if let Some(count) = points.iter().find(|count| !(1..=MAX_POINTS).contains(*count)) {
         return Err(format!("an interval has {count} points, not 1 to {MAX_POINTS}"));
     }

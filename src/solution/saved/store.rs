@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::format1 as stored;
+use crate::mesh::Regime;
 use crate::solution::{ArcSpan, Estimate, MeshRecord, PhaseSolution, Quantity, Reading, Solution};
 use crate::text::Exact;
 
@@ -50,8 +51,12 @@ fn phase(phase: &PhaseSolution) -> stored::Phase {
     let signals = |range: Range<usize>| range.map(signal).collect();
     let first_control = phase.states().len();
     let first_path = first_control + phase.controls().len();
+    let regimes = |list: &[Regime]| list.iter().map(|&regime| regime.into()).collect();
     let segments = phase.mesh.segments.iter().map(|segment| stored::Segment {
-        regimes: segment.regimes.iter().map(|&regime| regime.into()).collect(),
+        regimes: regimes(&segment.regimes),
+        states: regimes(&segment.states),
+        paths: regimes(&segment.paths),
+        touch: segment.is_touch,
         points: phase.mesh.points[segment.intervals.clone()].to_vec(),
     });
     stored::Phase {

@@ -1,0 +1,61 @@
+//! What the contacts with constraints on the states alone mean for an analysis.
+
+use super::Analysis;
+use super::local::Local;
+use super::regularity::is_idle;
+use crate::solution::{ArcKind, ArcSpan, Columns};
+use crate::transcription::Variable;
+
+impl Analysis<'_> {
+    /// The arcs of a phase on which a constraint on the states is at its limit, each with its signal.
+    fn contacts(&self, phase: usize) -> Vec<(usize, ArcSpan)> {
+        let local = Local::new(self, phase);
+        let Columns { states, controls, paths } = local.columns();
+        let paths =
+            (0..paths).filter(|&path| !local.mixed[path]).map(|path| states + controls + path);
+        let signals = (0..states).chain(paths);
+        let arcs = signals
+            .flat_map(|signal| local.solved.arcs[signal].iter().map(move |&arc| (signal, arc)));
+        arcs.filter(|(_, arc)| matches!(arc.kind, ArcKind::Lower | ArcKind::Upper)).collect()
+    }
+
+    /// Whether each variable is a state on a boundary arc. The solution's multipliers there have had
+    /// their ripple removed, so they are no longer exactly those of the NLP.
+    pub(super) fn states_on_boundary_arcs(&self) -> Vec<bool> {
+        let phases = 0..self.solution.phases.len();
+        let (contacts, mut flags) = (Vec::from_iter(phases.map(|p| self.contacts(p))), Vec::new());
+        self.program.layout.each_variable(|variable| {
+            flags.push(matches!(variable, Variable::State { at, .. } if {
+                let [start, end] = self.solution.phases[at.phase].table.span(at.interval);
+                contacts[at.phase].iter().any(|(_, arc)| arc.start <= end && start <= arc.end)
+            }));
+        });
+        flags
+    }
+
+    /// A touch that sits on a Gauss point or two, with no segment to move it, if there is one. The
+    /// NLP's derivatives then lack its motion, however fine the mesh.
+    pub(super) fn stuck_touch(&self) -> Option<String> {
+        self.solution.phases.iter().enumerate().find_map(|(index, phase)| {
+            let (table, local) = (&phase.table, Local::new(self, index));
+            let rows = (0..table.intervals()).flat_map(|k| table.gauss_rows_of(k));
+            let times: Vec<f64> = rows.map(|row| table.row(row)[Columns::TIME]).collect();
+            let is_stuck = |&(signal, arc): &(usize, ArcSpan)| {
+                let [first, last] =
+                    [arc.start, arc.end].map(|end| times.partition_point(|&t| t < end));
+                let segment = phase.mesh.segment(table.locate(arc.start.midpoint(arc.end)).0);
+                first > 0
+                    && last < times.len()
+                    && last <= first + 2
+                    && !segment.is_touch
+                    && !is_idle(&local, signal, self.scales.cost)
+            };
+            let (signal, arc) = self.contacts(index).into_iter().find(is_stuck)?;
+            Some(format!(
+                "`{}` touches its bound near t = {:.6}, where this mesh cannot follow it",
+                phase.signals[signal].name,
+                arc.start.midpoint(arc.end)
+            ))
+        })
+    }
+}

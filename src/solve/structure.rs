@@ -1,0 +1,159 @@
+//! The segments of the next mesh, which hold controls and constraints to their arcs while the NLP
+//! solves for the times between them.
+
+use super::arcs::Features;
+use super::switches::regime_of;
+use crate::mesh::{Mesh, Regime};
+use crate::problem::Bounds;
+use crate::solution::{ArcKind, Columns, PhaseSolution};
+use crate::transcription::LEAST_SEGMENT;
+
+/// The fraction of the phase at which each segment starts, and the regime of each signal in it.
+pub(super) type Structure = Vec<(f64, Vec<Regime>)>;
+
+/// The segments of a solution, without its touches.
+pub(super) fn kept(phase: &PhaseSolution) -> Structure {
+    let columns = phase.table.columns;
+    let each = phase.mesh.segments.iter().filter(|segment| !segment.is_touch).map(|segment| {
+        let regimes = (0..columns.signals()).map(|signal| segment.signal(signal, columns.states));
+        (phase.mesh.edges[segment.intervals.start], regimes.collect())
+    });
+    let mut structure: Structure = each.collect();
+    structure.dedup_by(|later, earlier| later.1 == earlier.1);
+    structure
+}
+
+/// One segment in which all is free.
+pub(super) fn none(phase: &PhaseSolution) -> Structure {
+    vec![(0.0, vec![Regime::Free; phase.signals.len()])]
+}
+
+/// Segments that hold whatever only jumps to the arcs that it shows. With `boundary_arcs`, they also
+/// hold the constraints on the states that a singular control keeps at their bounds.
+pub(super) fn propose(
+    phase: &PhaseSolution,
+    features: &Features,
+    boundary_arcs: bool,
+) -> Structure {
+    /// Switches closer than this share of the spacing of the points are taken as one.
+    const APART: f64 = 0.02;
+    let (mut structure, mut switches) = (none(phase), Vec::new());
+    for &signal in &features.linear {
+        let arcs = &phase.arcs[signal];
+        structure[0].1[signal] = regime_of(arcs[0].kind);
+        switches.extend(arcs[1..].iter().map(|arc| (arc.start, signal, regime_of(arc.kind))));
+    }
+    switches.sort_by(|a, b| a.0.total_cmp(&b.0));
+    for (time, signal, regime) in switches {
+        let interval = phase.table.locate(time).0;
+        let apart = APART * phase.mesh.share(interval) / phase.mesh.points[interval] as f64;
+        let (fraction, last) =
+            ((time - phase.initial_time()) / phase.length(), structure.len() - 1);
+        if fraction > 1.0 - apart {
+            break;
+        }
+        if fraction - structure[last].0 > apart {
+            structure.push((fraction, structure[last].1.clone()));
+        }
+        if let Some((_, regimes)) = structure.last_mut() {
+            regimes[signal] = regime;
+        }
+    }
+    structure.dedup_by(|later, earlier| later.1 == earlier.1);
+    for &(constraint, control) in features.drives.iter().filter(|_| boundary_arcs) {
+        hold_boundary_arcs(phase, &mut structure, constraint, control);
+    }
+    structure
+}
+
+/// Holds a constraint on the states to its bound where it is there and `control` is singular.
+fn hold_boundary_arcs(
+    phase: &PhaseSolution,
+    structure: &mut Structure,
+    constraint: usize,
+    control: usize,
+) {
+    /// This many points off the bound, at an end of the singular stretch, are an arc of their own.
+    const OWN_ARC: usize = 3;
+    let (table, arcs) = (&phase.table, &phase.arcs[constraint]);
+    let times = (0..table.intervals()).flat_map(|k| table.gauss_rows_of(k));
+    let points = times.map(|row| table.row(row)[Columns::TIME]).map(|time| {
+        let kind = arcs[arcs.partition_point(|arc| arc.start <= time).max(1) - 1].kind;
+        ((time - phase.initial_time()) / phase.length(), kind)
+    });
+    let points: Vec<(f64, ArcKind)> = points.collect();
+    let mut planned = Structure::new();
+    for (index, (start, regimes)) in structure.iter().enumerate() {
+        let end = structure.get(index + 1).map_or(1.0, |next| next.0);
+        let [from, to] = [*start, end].map(|edge| points.partition_point(|point| point.0 < edge));
+        let within = &points[from..to];
+        let on: Vec<usize> =
+            (0..within.len()).filter(|&i| within[i].1 != ArcKind::Interior).collect();
+        let is_arc = |on: &&[usize]| {
+            regimes[control] == Regime::Singular
+                && regimes[constraint] == Regime::Free
+                && on.windows(2).all(|pair| {
+                    pair[1] - pair[0] <= OWN_ARC && within[pair[0]].1 == within[pair[1]].1
+                })
+        };
+        let Some(&[first, .., last]) = Some(&on[..]).filter(is_arc) else {
+            planned.push((*start, regimes.clone()));
+            continue;
+        };
+        let before = |point: usize| (within[point - 1].0 + within[point].0) / 2.0;
+        let entry = if first < OWN_ARC { *start } else { before(first) };
+        planned.extend((first >= OWN_ARC).then(|| (*start, regimes.clone())));
+        let mut held = regimes.clone();
+        held[constraint] = regime_of(within[first].1);
+        // An arc that is already under way has no time of entry to find.
+        let goes_on = planned.last().is_none_or(|last| last.1[constraint] == held[constraint]);
+        held[control] = if goes_on { Regime::Free } else { Regime::Boundary };
+        planned.push((entry, held));
+        planned
+            .extend((last + OWN_ARC < within.len()).then(|| (before(last + 1), regimes.clone())));
+    }
+    *structure = planned;
+}
+
+/// Whether a solution bears out the arcs that its mesh, `planned`, held it to: no segment
+/// vanishes, no singular control rests on a bound, and nothing is pulled off its bound by more
+/// than `noise`.
+pub(super) fn confirmed(phase: &PhaseSolution, planned: &Mesh, sense: f64, noise: f64) -> bool {
+    let (table, columns) = (&phase.table, phase.table.columns);
+    let magnitudes = table.magnitudes();
+    keeps_its_segments(phase, planned)
+        && planned.segments.iter().filter(|segment| !segment.is_touch).all(|segment| {
+            let rows = table.rows_of(segment.intervals.start).start
+                ..table.rows_of(segment.intervals.end - 1).end;
+            let holds = |signal: usize| {
+                let (column, bounds) = (columns.multiplier(signal), phase.signals[signal].bounds);
+                let mut pulls = rows.clone().map(|row| sense * table.row(row)[column]);
+                let margin = 1e-6 * magnitudes[columns.value(signal)];
+                let inner = Bounds::new(bounds.lower + margin, bounds.upper - margin);
+                match segment.signal(signal, columns.states) {
+                    Regime::Free => true,
+                    Regime::Lower => pulls.all(|pull| pull <= noise * magnitudes[column]),
+                    Regime::Upper => pulls.all(|pull| -pull <= noise * magnitudes[column]),
+                    Regime::Singular | Regime::Boundary => {
+                        let gauss = segment.intervals.clone().flat_map(|k| table.gauss_rows_of(k));
+                        gauss
+                            .filter(|&row| {
+                                inner.violation(table.row(row)[columns.value(signal)]) > 0.0
+                            })
+                            .count()
+                            < 2
+                    }
+                }
+            };
+            (0..columns.signals()).all(holds)
+        })
+}
+
+/// Whether no segment of `planned` has shrunk as far as it may.
+pub(super) fn keeps_its_segments(phase: &PhaseSolution, planned: &Mesh) -> bool {
+    planned.segments.iter().all(|segment| {
+        let share =
+            |mesh: &Mesh| mesh.edges[segment.intervals.end] - mesh.edges[segment.intervals.start];
+        share(&phase.mesh) > 1.05 * LEAST_SEGMENT * share(planned)
+    })
+}
