@@ -71,6 +71,10 @@ impl Segment {
         self.paths.get(path).copied().unwrap_or(Regime::Free)
     }
 
+    pub fn enters_boundary(&self) -> bool {
+        self.regimes.contains(&Regime::Boundary)
+    }
+
     /// The regime of a state, a control or a path constraint, counted together after `states` states.
     pub fn signal(&self, signal: usize, states: usize) -> Regime {
         match signal.checked_sub(states) {

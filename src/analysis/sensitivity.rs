@@ -137,7 +137,7 @@ impl Analysis<'_> {
         }
         forces.iter_mut().zip(product(program, &step)).for_each(|(force, known)| *force -= known);
         let mut factors = factors.lock().unwrap_or_else(PoisonError::into_inner);
-        let solved = back_solve(&mut factors, &forces).ok_or_else(|| {
+        let solved = back_solve(&mut factors, &forces, program.layout.rows).ok_or_else(|| {
             let found = "the active constraints are dependent, and cannot all follow it";
             refusal(format!("sensitivity to the {given}"), found, "remove the redundant constraint")
         })?;
@@ -266,9 +266,12 @@ fn symmetric_product(triangle: impl Iterator<Item = (u32, u32, f64)>, vector: &[
 }
 
 /// Solves with iterative refinement, and gives nothing if that does not settle.
-fn back_solve(factors: &mut Factors, forces: &[f64]) -> Option<Vec<f64>> {
+fn back_solve(factors: &mut Factors, forces: &[f64], rows: usize) -> Option<Vec<f64>> {
     const MOST_ROUNDS: usize = 8;
     const SETTLED: f64 = 1e-8;
+    /// Rounding blurs how the two points of a touch share its load. Rows that conflict move far
+    /// more: their multipliers grow by the same amount in every round.
+    const SETTLED_ROWS: f64 = 0.3 / MOST_ROUNDS as f64;
     let largest = |values: &[f64]| values.iter().map(|value| value.abs()).fold(0.0, super::worse);
     let mut solution = vec![0.0; factors.order.len()];
     for _ in 0..MOST_ROUNDS {
@@ -278,7 +281,9 @@ fn back_solve(factors: &mut Factors, forces: &[f64]) -> Option<Vec<f64>> {
         rest.iter_mut().zip(&factors.order).for_each(|(rest, &i)| *rest = forces[i] - *rest);
         factors.factorization.solve(&mut rest);
         solution.iter_mut().zip(&rest).for_each(|(sum, part)| *sum += part);
-        if largest(&rest) <= SETTLED * largest(&solution).min(f64::MAX) {
+        let ((variables, multipliers), size) =
+            (rest.split_at(rest.len() - rows), largest(&solution).min(f64::MAX));
+        if largest(variables) <= SETTLED * size && largest(multipliers) <= SETTLED_ROWS * size {
             return Some(solution);
         }
     }

@@ -3,15 +3,13 @@
 use std::borrow::Cow;
 use std::collections::HashSet;
 
-use super::Run;
 use super::attempt::{Attempt, Start};
-use super::estimate::Assessment;
-use super::refine::{Memory, Refiner};
-use super::touches::{self, Touch};
-use super::{capacity, structure};
+use super::refine::Refiner;
+use super::track::Track;
+use super::{Run, capacity};
 use crate::InputError;
 use crate::mesh::Mesh;
-use crate::solution::{PhaseSolution, Status};
+use crate::solution::Status;
 use crate::transcription::StateGuess;
 
 /// Refinement aims no lower than this, which is about where rounding takes over.
@@ -21,12 +19,6 @@ const NEAR_ROUNDING: f64 = 1e-9;
 /// Refinement gives up beyond this many points, if they have grown this much with no gain.
 const FUTILE_POINTS: usize = 3000;
 const FUTILE_GROWTH: usize = 30;
-/// Junctions are not read from a solution with a larger error.
-const LEGIBLE: f64 = 2.0;
-/// An arc structure under which the error fails to halve this many times is dropped.
-const MOST_STUCK: usize = 4;
-/// After this many refuted arc structures, a phase is left to plain refinement.
-const MOST_REFUTED: usize = 4;
 
 #[derive(Clone, Copy)]
 pub(super) struct Goal {
@@ -35,35 +27,14 @@ pub(super) struct Goal {
     pub meshes: usize,
 }
 
-/// What refinement carries from one mesh of a phase to the next.
-struct Track {
-    memory: Memory,
-    /// The mesh as it was planned, before the solver moved its switches.
-    planned: Mesh,
-    /// How often its arcs, and its touches, were dropped again.
-    refuted: usize,
-    refuted_touches: usize,
-    /// The error level of the last mesh, and for how many structured meshes it has not halved.
-    level: f64,
-    stuck: usize,
-}
-
 impl Run<'_, '_> {
     /// Gives a solution within the tolerance, or else the best one with the reason.
     pub fn adapt(&mut self, mut current: Attempt, goal: Goal) -> Result<Attempt, InputError> {
         self.refining_to = Some(goal.tolerance);
         let phases = current.solution().phases.iter();
-        let track = |mesh: &Mesh| Track {
-            memory: Memory::default(),
-            planned: mesh.clone(),
-            refuted: 0,
-            refuted_touches: 0,
-            level: f64::INFINITY,
-            stuck: 0,
-        };
-        let mut tracks: Vec<Track> = phases.map(|phase| track(&phase.mesh)).collect();
+        let mut tracks: Vec<Track> = phases.map(|phase| Track::new(&phase.mesh)).collect();
         let mut visited = HashSet::from([Mesh::fingerprint(&planned(&tracks))]);
-        let (mut best, mut idle): (Option<Attempt>, usize) = (None, 0);
+        let (mut best, mut least, mut idle) = (None, f64::INFINITY, 0);
         // The error and the points of the last mesh that halved the error.
         let mut milestone = (current.error(), current.solution().points());
         let target = goal.tolerance.max(ROUNDING);
@@ -113,7 +84,13 @@ impl Run<'_, '_> {
                 status if self.is_final(status) => return Ok(next),
                 _ => break missed(format!("on a finer mesh, {}", next.result)),
             }
-            let least = best.as_ref().map_or(f64::INFINITY, Attempt::error).min(current.error());
+            // Rounding limits a held touch sooner than plain refinement, which so gets a fresh start.
+            let has_touch = |a: &Attempt| a.solution().phases.iter().any(|p| p.mesh.has_touch());
+            least = least.min(current.error());
+            if least < NEAR_ROUNDING && has_touch(&current) && next.error() > least {
+                tracks.iter_mut().for_each(Track::forgo_touches);
+                least = f64::INFINITY;
+            }
             idle = if least < NEAR_ROUNDING && next.error() > least / 2.0 { idle + 1 } else { 0 };
             best = Some(better(best, std::mem::replace(&mut current, next)));
         };
@@ -128,67 +105,17 @@ impl Run<'_, '_> {
 
     fn plan(&self, current: &Attempt, tracks: &mut [Track], tolerance: f64) {
         let levels = current.assessments.iter().flat_map(|assessment| &assessment.levels);
-        let worst = levels.copied().fold(0.0, f64::max);
-        let phases = current.solution().phases.iter().zip(&current.assessments);
-        for ((phase, assessment), track) in phases.zip(tracks) {
-            let level = assessment.levels.iter().copied().fold(0.0, f64::max);
-            let is_stuck = phase.mesh.has_arcs() && level > tolerance.max(track.level / 2.0);
-            (track.level, track.stuck) = (level, if is_stuck { track.stuck + 1 } else { 0 });
-            // A pull that survives refinement is no noise, even if it is all that the estimate sees.
-            let noise = if track.stuck > 1 {
-                tolerance
-            } else {
-                (10.0 * current.solution().estimate.costate).min(0.1).max(tolerance)
-            };
-            let structure = if phase.mesh.has_arcs() {
-                let confirmed = track.stuck < MOST_STUCK
-                    && structure::confirmed(phase, &track.planned, self.problem.sense, noise);
-                track.refuted += usize::from(!confirmed);
-                if confirmed { structure::kept(phase) } else { structure::none(phase) }
-            } else if track.refuted < MOST_REFUTED && current.error() < LEGIBLE {
-                structure::propose(phase, &assessment.features, track.refuted + 1 < MOST_REFUTED)
-            } else {
-                structure::none(phase)
-            };
-            let is_legible = current.error() < LEGIBLE;
-            let touches = self.plan_touches(phase, assessment, track, tolerance, is_legible);
-            track.planned = Refiner { phase, assessment, tolerance, worst }.next_mesh(
-                structure,
-                &touches,
-                &mut track.memory,
+        let (worst, solution) = (levels.copied().fold(0.0, f64::max), current.solution());
+        for (index, track) in tracks.iter_mut().enumerate() {
+            let (phase, assessment) = (&solution.phases[index], &current.assessments[index]);
+            let refiner = Refiner { phase, assessment, tolerance, worst };
+            track.plan(
+                &refiner,
+                &self.problem.phases[index],
+                self.problem.sense,
+                solution.estimate,
             );
         }
-    }
-
-    /// The touches to hold: those that were borne out, and any new ones.
-    fn plan_touches(
-        &self,
-        phase: &PhaseSolution,
-        assessment: &Assessment,
-        track: &mut Track,
-        tolerance: f64,
-        is_legible: bool,
-    ) -> Vec<Touch> {
-        let held = touches::confirmed(phase, &assessment.levels, self.problem.sense, tolerance);
-        let Some(mut held) = held
-            .filter(|held| held.is_empty() || structure::keeps_its_segments(phase, &track.planned))
-        else {
-            track.refuted_touches += 1;
-            return Vec::new();
-        };
-        if is_legible && track.refuted_touches < MOST_REFUTED {
-            held.extend(assessment.features.contacts.touches.iter().map(
-                |&(signal, kind, time)| {
-                    Touch::new(
-                        (time - phase.initial_time()) / phase.length(),
-                        signal,
-                        kind,
-                        tolerance,
-                    )
-                },
-            ));
-        }
-        held
     }
 
     /// Solves on the planned meshes, with ever less trust in the last solution.
@@ -204,11 +131,7 @@ impl Run<'_, '_> {
             if attempt.status() == Status::Solved || self.is_final(attempt.status()) {
                 break;
             }
-            for track in tracks.iter_mut() {
-                track.refuted += usize::from(track.planned.has_arcs());
-                track.refuted_touches += usize::from(track.planned.has_touch());
-                track.planned = track.planned.released();
-            }
+            tracks.iter_mut().for_each(Track::release);
             attempt = self.attempt(&planned(tracks), start)?;
         }
         Ok(attempt)

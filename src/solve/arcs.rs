@@ -398,15 +398,12 @@ impl<'a, 'b> Reader<'a, 'b> {
         let points = runs.iter().flat_map(|run| run.points.clone().map(|point| (run.kind, point)));
         let touches = points.map(|(kind, point)| {
             let time = self.at(point, Columns::TIME);
-            if held.iter().any(|(_, [start, end])| (start..end).contains(&&time)) {
-                return Approach {
-                    time,
-                    kind: ArcKind::Interior,
-                    slack: f64::INFINITY,
-                    density: 0.0,
-                };
-            }
-            let (slack, density) = (self.nearest(point, signal).1, self.multiplier(point, signal));
+            let is_held = held.iter().any(|(_, [start, end])| (start..end).contains(&&time));
+            let (kind, slack) = match is_held {
+                true => (ArcKind::Interior, f64::INFINITY),
+                false => (kind, self.nearest(point, signal).1),
+            };
+            let density = self.multiplier(point, signal);
             Approach { time, kind, slack, density }
         });
         let (touches, noise) =

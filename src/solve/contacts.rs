@@ -18,6 +18,8 @@ const BRIEF: f64 = 1e-2;
 const GRAZING: f64 = 1e-4;
 /// A valley is where the slack is below this share of its largest.
 const VALLEY: f64 = 1e-2;
+/// Between two loads, a relative slack above this is a ridge.
+const RIDGE: f64 = 1e-6;
 /// An oscillating multiplier may drop to zero at this many points in a row.
 const LAPSE: usize = 2;
 
@@ -33,8 +35,8 @@ pub(super) struct Contacts {
     pub loads: Vec<(usize, [f64; 2])>,
     /// The signal, the limit and the time of each isolated touch that the mesh does not hold.
     pub touches: Vec<(usize, ArcKind, f64)>,
-    /// For each signal whose rate depends on no control, the Gauss points of each stretch in which
-    /// it is near a limit and bears some load, with the times of the first and the last that bear it.
+    /// For each signal, the Gauss points of each stretch in which it is near a limit and bears some
+    /// load, with the times of the first and the last that bear it.
     valleys: Vec<(usize, Vec<Cell>, [f64; 2])>,
 }
 
@@ -91,9 +93,7 @@ impl Contacts {
                 bearing[lapse].fill(true);
             }
         }
-        if !is_driven {
-            self.add_valleys(signal, points, cells, &bearing);
-        }
+        self.add_valleys(signal, points, cells, &bearing, is_driven);
         let before = |point: usize| point.checked_sub(1).map_or(start, |point| points[point].time);
         let at = |point: usize| points.get(point).map_or(end, |near| near.time);
         let mut grazing: Vec<bool> = points.iter().map(|near| near.slack < GRAZING).collect();
@@ -133,16 +133,16 @@ impl Contacts {
         points: &[Approach],
         cells: &[Cell],
         bearing: &[bool],
+        is_driven: bool,
     ) {
-        let slacks = points.iter().map(|near| near.slack);
-        let rim = VALLEY * slacks.filter(|slack| slack.is_finite()).fold(0.0, f64::max);
-        let low = points.iter().zip(bearing).map(|(near, &bears)| bears || near.slack < rim);
-        for valley in ranges(&low.collect::<Vec<_>>()) {
+        for valley in valleys(points, bearing) {
             let loaded: Vec<usize> = valley.clone().filter(|&point| bearing[point]).collect();
             let (Some(&first), Some(&last)) = (loaded.first(), loaded.last()) else { continue };
             let [from, to] = [points[first].time, points[last].time];
             let is_brief = to - from < BRIEF * (cells[cells.len() - 1].end - cells[0].start);
-            if (last - first < 2 || is_brief) && first > 0 && last + 1 < points.len() {
+            // A constraint whose rate depends on a control has arcs, and no isolated touches.
+            if !is_driven && (last - first < 2 || is_brief) && first > 0 && last + 1 < points.len()
+            {
                 self.touches.push((signal, points[first].kind, from.midpoint(to)));
             }
             self.valleys.push((signal, cells[valley].to_vec(), [from, to]));
@@ -220,6 +220,22 @@ impl Contacts {
             }
         }
     }
+}
+
+/// The stretches near a limit. Two loads are in different ones if a ridge parts them.
+fn valleys(points: &[Approach], bearing: &[bool]) -> Vec<Range<usize>> {
+    let slack = |point: &usize| points[*point].slack;
+    let slacks = points.iter().map(|near| near.slack);
+    let rim = VALLEY * slacks.filter(|slack| slack.is_finite()).fold(0.0, f64::max);
+    let mut low: Vec<bool> = (0..points.len()).map(|p| bearing[p] || slack(&p) < rim).collect();
+    for pair in ranges(bearing).windows(2) {
+        let gap = pair[0].end..pair[1].start;
+        let top = gap.clone().max_by(|a, b| slack(a).total_cmp(&slack(b)));
+        if let Some(top) = top.filter(|top| gap.len() > LAPSE && slack(top) > RIDGE) {
+            low[top] = false;
+        }
+    }
+    ranges(&low)
 }
 
 fn remove_ripple(

@@ -44,7 +44,7 @@ pub(super) struct Assessment {
     /// For each interval, the tolerance that the whole mesh would meet if all were like it.
     pub levels: Vec<f64>,
     /// The typical magnitude of each state, then of each costate, then of each control if path
-    /// constraints make the controls' polynomials matter.
+    /// constraints or boundary arcs make the controls' polynomials matter.
     pub sizes: Vec<f64>,
 }
 
@@ -111,7 +111,8 @@ pub(super) fn assess(
             handed_on += part;
         }
         features.contacts.blame_junctions(&phase.table, &mut levels);
-        sizes.extend(own.controls.iter().filter(|_| model.sizes.paths > 0));
+        let holds_states = phase.mesh.segments.iter().any(|s| !s.is_touch && !s.states.is_empty());
+        sizes.extend(own.controls.iter().filter(|_| model.sizes.paths > 0 || holds_states));
         assessments.push(Assessment { features, rivals, levels, sizes });
     }
     let constraint = whole.constraint.max(end_violation(solution, &scales));

@@ -4,6 +4,7 @@ mod adapt;
 mod arcs;
 mod assembly;
 mod attempt;
+mod boundary_arcs;
 mod capacity;
 mod contacts;
 mod diagnosis;
@@ -19,6 +20,7 @@ mod spectrum;
 mod structure;
 mod switches;
 mod touches;
+mod track;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;

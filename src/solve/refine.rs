@@ -101,6 +101,14 @@ impl Refiner<'_> {
             coarsened: false,
         };
         let mut pieces: Vec<Piece> = (0..mesh.intervals()).map(piece).collect();
+        // The error of a boundary arc's first interval ripples through the others, so they wait.
+        for Segment { intervals, .. } in mesh.segments.iter().filter(|s| s.enters_boundary()) {
+            let first = levels[intervals.start];
+            for piece in &mut pieces[intervals.start + 1..intervals.end] {
+                piece.level =
+                    piece.level.filter(|&own| first < self.tolerance || own > 3.0 * first);
+            }
+        }
         // A touch counts as a mere mesh point, until it is given its interval at the end.
         for segment in mesh.segments.iter().rev().filter(|segment| segment.is_touch) {
             let k = segment.intervals.start;
@@ -149,7 +157,7 @@ impl Refiner<'_> {
         next
     }
 
-    fn fraction(&self, time: f64) -> f64 {
+    pub fn fraction(&self, time: f64) -> f64 {
         (time - self.phase.initial_time()) / self.phase.length()
     }
 
@@ -167,6 +175,12 @@ impl Refiner<'_> {
         let Some(level) = piece.level.filter(due) else { return vec![piece] };
         if let Some(pieces) = self.isolate_contacts(piece) {
             return pieces;
+        }
+        let mesh = &self.phase.mesh;
+        let is_entry =
+            |s: &Segment| s.enters_boundary() && mesh.edges[s.intervals.start] == piece.from;
+        if piece.points + 4 <= MOST_POINTS && mesh.segments.iter().any(is_entry) {
+            return vec![piece.part(piece.from, piece.to, piece.points + 4)];
         }
         let points = piece.points as f64;
         let spectrum = self.spectrum(piece.span(), piece.points.min(4 * MOST_POINTS));

@@ -5,7 +5,7 @@ use super::arcs::Features;
 use super::switches::regime_of;
 use crate::mesh::{Mesh, Regime};
 use crate::problem::Bounds;
-use crate::solution::{ArcKind, Columns, PhaseSolution};
+use crate::solution::PhaseSolution;
 use crate::transcription::LEAST_SEGMENT;
 
 /// The fraction of the phase at which each segment starts, and the regime of each signal in it.
@@ -28,13 +28,8 @@ pub(super) fn none(phase: &PhaseSolution) -> Structure {
     vec![(0.0, vec![Regime::Free; phase.signals.len()])]
 }
 
-/// Segments that hold whatever only jumps to the arcs that it shows. With `boundary_arcs`, they also
-/// hold the constraints on the states that a singular control keeps at their bounds.
-pub(super) fn propose(
-    phase: &PhaseSolution,
-    features: &Features,
-    boundary_arcs: bool,
-) -> Structure {
+/// Segments that hold whatever only jumps to the arcs that it shows.
+pub(super) fn propose(phase: &PhaseSolution, features: &Features) -> Structure {
     /// Switches closer than this share of the spacing of the points are taken as one.
     const APART: f64 = 0.02;
     let (mut structure, mut switches) = (none(phase), Vec::new());
@@ -60,59 +55,7 @@ pub(super) fn propose(
         }
     }
     structure.dedup_by(|later, earlier| later.1 == earlier.1);
-    for &(constraint, control) in features.drives.iter().filter(|_| boundary_arcs) {
-        hold_boundary_arcs(phase, &mut structure, constraint, control);
-    }
     structure
-}
-
-/// Holds a constraint on the states to its bound where it is there and `control` is singular.
-fn hold_boundary_arcs(
-    phase: &PhaseSolution,
-    structure: &mut Structure,
-    constraint: usize,
-    control: usize,
-) {
-    /// This many points off the bound, at an end of the singular stretch, are an arc of their own.
-    const OWN_ARC: usize = 3;
-    let (table, arcs) = (&phase.table, &phase.arcs[constraint]);
-    let times = (0..table.intervals()).flat_map(|k| table.gauss_rows_of(k));
-    let points = times.map(|row| table.row(row)[Columns::TIME]).map(|time| {
-        let kind = arcs[arcs.partition_point(|arc| arc.start <= time).max(1) - 1].kind;
-        ((time - phase.initial_time()) / phase.length(), kind)
-    });
-    let points: Vec<(f64, ArcKind)> = points.collect();
-    let mut planned = Structure::new();
-    for (index, (start, regimes)) in structure.iter().enumerate() {
-        let end = structure.get(index + 1).map_or(1.0, |next| next.0);
-        let [from, to] = [*start, end].map(|edge| points.partition_point(|point| point.0 < edge));
-        let within = &points[from..to];
-        let on: Vec<usize> =
-            (0..within.len()).filter(|&i| within[i].1 != ArcKind::Interior).collect();
-        let is_arc = |on: &&[usize]| {
-            regimes[control] == Regime::Singular
-                && regimes[constraint] == Regime::Free
-                && on.windows(2).all(|pair| {
-                    pair[1] - pair[0] <= OWN_ARC && within[pair[0]].1 == within[pair[1]].1
-                })
-        };
-        let Some(&[first, .., last]) = Some(&on[..]).filter(is_arc) else {
-            planned.push((*start, regimes.clone()));
-            continue;
-        };
-        let before = |point: usize| (within[point - 1].0 + within[point].0) / 2.0;
-        let entry = if first < OWN_ARC { *start } else { before(first) };
-        planned.extend((first >= OWN_ARC).then(|| (*start, regimes.clone())));
-        let mut held = regimes.clone();
-        held[constraint] = regime_of(within[first].1);
-        // An arc that is already under way has no time of entry to find.
-        let goes_on = planned.last().is_none_or(|last| last.1[constraint] == held[constraint]);
-        held[control] = if goes_on { Regime::Free } else { Regime::Boundary };
-        planned.push((entry, held));
-        planned
-            .extend((last + OWN_ARC < within.len()).then(|| (before(last + 1), regimes.clone())));
-    }
-    *structure = planned;
 }
 
 /// Whether a solution bears out the arcs that its mesh, `planned`, held it to: no segment
