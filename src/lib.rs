@@ -93,6 +93,9 @@ pub use solve::{Assembly, Error, Failure, Iteration, Solver, Violation};
 pub use transcription::{Meaning, MeaningKind};
 
 /// What is needed to state and solve a problem.
+///
+/// `nalgebra` has its own `Point` and `Scalar`, so import its items by name: beside
+/// `use nalgebra::*` those two are ambiguous.
 pub mod prelude {
     pub use crate::{
         Constraint, Control, Ends, Guess, Link, LinkEnd, LinkModel, Model, Parameter, Phase,

@@ -12,7 +12,8 @@ use crate::{InputError, Problem};
 /// A number that is given in the problem, whose effect a sensitivity or a dispersion shows.
 ///
 /// A name may be qualified by its phase or link, as in `coast.h`. A bound or a value takes the
-/// names of [`Problem::set_bounds`], so `Given::upper_bound("final_time")` is a deadline.
+/// names of [`Problem::set_bounds`], so `Given::upper_bound("final_time")` is a deadline, and
+/// `Given::lower_bound("final_h")` limits the state `h` at the end only.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Given(pub(super) Kind);
 
@@ -26,6 +27,7 @@ pub(super) enum Kind {
     Value(String),
     InitialTime,
     FinalTime,
+    Jump(String),
 }
 
 impl Given {
@@ -39,12 +41,12 @@ impl Given {
         Self(Kind::End(state.into()))
     }
 
-    /// The lower bound of a state, control, parameter or constraint.
+    /// The lower bound of a state (at all times), control, parameter or constraint.
     pub fn lower_bound(name: impl Into<String>) -> Self {
         Self(Kind::LowerBound(name.into()))
     }
 
-    /// The upper bound of a state, control, parameter or constraint.
+    /// The upper bound of a state (at all times), control, parameter or constraint.
     pub fn upper_bound(name: impl Into<String>) -> Self {
         Self(Kind::UpperBound(name.into()))
     }
@@ -64,6 +66,11 @@ impl Given {
         Self(Kind::FinalTime)
     }
 
+    /// The jump of a state in a continuity link, named as for [`Problem::set_jump`].
+    pub fn jump(state: impl Into<String>) -> Self {
+        Self(Kind::Jump(state.into()))
+    }
+
     /// Adds `amount` to this given in `problem`.
     ///
     /// # Errors
@@ -78,46 +85,129 @@ impl Given {
         to: impl Fn(f64) -> f64,
     ) -> Result<(), InputError> {
         let checked = problem.checked()?;
-        let fixed = |bounds: Bounds| {
-            let found = || format!("it is not fixed, but has the range {bounds}");
-            let remedy =
-                "fix it in the problem, or ask for `Given::lower_bound` or `Given::upper_bound`";
-            bounds.fixed_value().map(&to).ok_or_else(|| refusal(self, found(), remedy))
-        };
         let (first, last) = (&checked.phases[0], &checked.phases[checked.phases.len() - 1]);
+        let fixed = |problem: &mut Problem, bounds: Bounds| match bounds.fixed_value() {
+            Some(value) => Ok(to(value)),
+            None => Err(self.refusal(problem, not_fixed(bounds))),
+        };
         match &self.0 {
             Kind::InitialTime => {
-                problem.set_time(&first.name, fixed(first.times[0])?, first.times[1])
+                let start = fixed(problem, first.times[0])?;
+                problem.set_time(&first.name, start, first.times[1])
             }
-            Kind::FinalTime => problem.set_time(&last.name, last.times[0], fixed(last.times[1])?),
+            Kind::FinalTime => {
+                let end = fixed(problem, last.times[1])?;
+                problem.set_time(&last.name, last.times[0], end)
+            }
             Kind::Start(name) => {
                 let (phase, state) = find_state(&checked, name, 0)?;
-                problem.set_start(name, fixed(checked.phases[phase].end_bounds[0][state])?)
+                let start = fixed(problem, checked.phases[phase].end_bounds[0][state])?;
+                problem.set_start(name, start)
             }
             Kind::End(name) => {
                 let (phase, state) = find_state(&checked, name, 1)?;
-                problem.set_end(name, fixed(checked.phases[phase].end_bounds[1][state])?)
+                let end = fixed(problem, checked.phases[phase].end_bounds[1][state])?;
+                problem.set_end(name, end)
+            }
+            Kind::Jump(name) => {
+                let (_, amount) = find_jump(problem, &checked, name)?;
+                problem.set_jump(name, to(amount))
             }
             Kind::LowerBound(name) | Kind::UpperBound(name) | Kind::Value(name) => {
-                problem.bounds_named(name)?.into_iter().try_for_each(|bounds| {
-                    let Bounds { lower, upper } = *bounds;
-                    *bounds = match self.0 {
-                        Kind::Value(_) => fixed(*bounds)?.into(),
-                        _ if bounds.is_fixed() => {
-                            return Err(refusal(self, "it is an equality", "use `Given::value`"));
-                        }
-                        Kind::LowerBound(_) if lower.is_finite() => Bounds::new(to(lower), upper),
-                        Kind::UpperBound(_) if upper.is_finite() => Bounds::new(lower, to(upper)),
-                        _ => {
-                            let found = format!("the range {bounds} has none");
-                            return Err(refusal(self, found, "ask for a bound that exists"));
-                        }
-                    };
-                    Ok(())
-                })
+                let old = problem.bounds_named(name)?;
+                let new: Result<Vec<_>, _> = old.iter().map(|old| self.moved(**old, &to)).collect();
+                match new {
+                    Ok(new) => old.into_iter().zip(new).for_each(|(old, new)| *old = new),
+                    Err(found) => return Err(self.refusal(problem, found)),
+                }
+                Ok(())
             }
         }
     }
+
+    /// The range with this bound or value changed, or why it has none.
+    fn moved(&self, bounds: Bounds, to: impl Fn(f64) -> f64) -> Result<Bounds, String> {
+        let Bounds { lower, upper } = bounds;
+        match self.0 {
+            Kind::Value(_) if bounds.is_fixed() => Ok(to(lower).into()),
+            Kind::Value(_) => Err(not_fixed(bounds)),
+            _ if bounds.is_fixed() => Err("it is an equality".into()),
+            Kind::LowerBound(_) if lower.is_finite() => Ok(Bounds::new(to(lower), upper)),
+            Kind::UpperBound(_) if upper.is_finite() => Ok(Bounds::new(lower, to(upper))),
+            _ => Err(format!("the range {bounds} has none")),
+        }
+    }
+
+    /// An error whose remedy spells the calls for the limits that the same thing does have.
+    fn refusal(&self, problem: &mut Problem, found: String) -> InputError {
+        let mut names = match &self.0 {
+            Kind::InitialTime => vec!["initial_time".to_owned()],
+            Kind::FinalTime => vec!["final_time".to_owned()],
+            Kind::Start(name) => prefixed("initial_", name).collect(),
+            Kind::End(name) => prefixed("final_", name).collect(),
+            Kind::LowerBound(name)
+            | Kind::UpperBound(name)
+            | Kind::Value(name)
+            | Kind::Jump(name) => {
+                prefixed("initial_", name).chain(prefixed("final_", name)).collect()
+            }
+        };
+        let taken: Vec<_> = names.extract_if(.., |name| problem.has_item(name)).collect();
+        if let Kind::LowerBound(name) | Kind::UpperBound(name) | Kind::Value(name) = &self.0 {
+            names.insert(0, name.clone());
+        }
+        names.retain(|name| problem.bounds_named(name).is_ok());
+        let mut calls = Vec::new();
+        for name in &names {
+            let bounds = problem.bounds_named(name).unwrap_or_default();
+            let each = [
+                ("value", Self::value(name)),
+                ("lower_bound", Self::lower_bound(name)),
+                ("upper_bound", Self::upper_bound(name)),
+            ];
+            for (call, given) in each {
+                if bounds.iter().all(|bounds| given.moved(**bounds, |value| value).is_ok()) {
+                    calls.push(format!("`Given::{call}({name:?})`"));
+                }
+            }
+        }
+        let remedy = match names.first() {
+            _ if !calls.is_empty() => format!("ask for {}", calls.join(" or ")),
+            Some(name) => format!("give it that limit first, with `set_bounds({name:?}, …)`"),
+            None => format!("rename `{}`, whose name hides that of its bounds", taken.concat()),
+        };
+        refusal(self, found, remedy)
+    }
+}
+
+fn not_fixed(bounds: Bounds) -> String {
+    format!("it is not fixed, but has the range {bounds}")
+}
+
+/// `name` with `prefix` in front, and after each dot, since any of them may end a phase's name.
+fn prefixed<'a>(prefix: &'a str, name: &'a str) -> impl Iterator<Item = String> + 'a {
+    let places = [0].into_iter().chain(name.match_indices('.').map(|(dot, _)| dot + 1));
+    places.map(move |place| format!("{}{prefix}{}", &name[..place], &name[place..]))
+}
+
+/// The link and the index of the condition that hold a state's jump, and its amount.
+pub(super) fn find_jump(
+    problem: &Problem,
+    checked: &Checked,
+    name: &str,
+) -> Result<([usize; 2], f64), InputError> {
+    let (index, state) = problem.jump_named(name)?;
+    let link = &checked.links[index];
+    let [from, to] = link.ends.map(|(phase, _)| &checked.phases[phase]);
+    let carry = link.carried.iter().flatten().find(|carry| from.states[carry.from].name == state);
+    let condition = link.constraints.iter().position(|condition| condition.name == state);
+    condition.zip(carry).map(|(condition, carry)| ([index, condition], carry.jump)).ok_or_else(
+        || {
+            let remedy =
+                format!("free one, as by `set_start({:?}, ..)`", format!("{}.{state}", to.name));
+            refusal(Given::jump(name), "the state is fixed on both sides", remedy)
+        },
+    )
 }
 
 fn is_named(wanted: &str, owner: &str, item: &Item) -> bool {
@@ -147,6 +237,7 @@ impl fmt::Display for Given {
             Kind::LowerBound(name) => format!("lower bound of `{name}`"),
             Kind::UpperBound(name) => format!("upper bound of `{name}`"),
             Kind::Value(name) => format!("value of `{name}`"),
+            Kind::Jump(name) => format!("jump of `{name}`"),
             Kind::InitialTime => "initial time".into(),
             Kind::FinalTime => "final time".into(),
         })

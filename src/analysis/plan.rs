@@ -88,7 +88,8 @@ fn entry(analysis: &Analysis, given: &Given) -> Result<Entry, InputError> {
         given.shift(&mut analysis.problem.clone(), 0.0)?;
     }
     let reason = "a flight feels only errors of the initial states and the parameters";
-    found.ok_or_else(|| refusal(given, reason, "use `Steering::Resolve`"))
+    let remedy = "use `Steering::Resolve`, or `Given::start` for an initial state";
+    found.ok_or_else(|| refusal(given, reason, remedy))
 }
 
 fn carried(analysis: &Analysis, phase: usize) -> Result<Vec<(Option<usize>, f64)>, InputError> {
@@ -99,9 +100,9 @@ fn carried(analysis: &Analysis, phase: usize) -> Result<Vec<(Option<usize>, f64)
         refusal(format!("phase `{}`", own.name), found, "use `Steering::Resolve`")
     };
     let mut links = analysis.checked.links.iter().filter(|l| l.ends == [(before, 1), (phase, 0)]);
-    let carried = links.find_map(|link| link.carried.as_ref());
-    let carried =
-        carried.ok_or_else(|| refuse("no continuity link joins it to the phase before".into()))?;
+    let carried = links.find_map(|link| link.carried.as_ref().filter(|_| link.carries_time));
+    let carried = carried
+        .ok_or_else(|| refuse("no continuity link joins it in time to the phase before".into()))?;
     let each = own.states.iter().zip(&own.end_bounds[0]).enumerate();
     let each = each.map(|(index, (state, start))| {
         let carry = carried.iter().find(|carry| carry.to == index);

@@ -13,7 +13,7 @@ use std::ops::RangeInclusive;
 use std::sync::{Mutex, PoisonError};
 
 use super::active_set::{Change, Steps};
-use super::given::Kind;
+use super::given::{Kind, find_jump};
 use super::local::Local;
 use super::program::{Factors, Program, Unknown};
 use super::response::Response;
@@ -120,18 +120,22 @@ impl Analysis<'_> {
         let moves = self.moved_limits(given)?;
         let Factored { program, factors, lost } =
             self.factored.get_or_init(|| self.factor()).as_ref().map_err(Clone::clone)?;
-        if let (Some(error), Kind::InitialTime | Kind::FinalTime) = (lost, &given.0) {
+        let mut times = program.layout.phases.iter().flat_map(|phase| phase.times.clone());
+        let moves_fixed_time = times.any(|t| moves[t][0] && program.unknowns[t].bounds.is_fixed());
+        if let Some(error) = lost.as_ref().filter(|_| moves_fixed_time) {
             return Err(error.clone());
         }
+        // A jump is added to its row, which is the same as taking it from the row's limit.
+        let shift = if matches!(given.0, Kind::Jump(_)) { -1.0 } else { 1.0 };
         let (count, first_row) = (program.unknowns.len(), program.layout.variables);
         let (mut step, mut forces, mut cost) = (vec![0.0; count], vec![0.0; count], 0.0);
         for (index, (own, moves)) in program.unknowns.iter().zip(&moves).enumerate() {
             if moves[usize::from(own.multiplier > 0.0)] {
-                cost -= own.multiplier / own.unit / program.cost_factor;
+                cost -= shift * own.multiplier / own.unit / program.cost_factor;
                 match (index < first_row, own.is_active()) {
-                    (true, true) => step[index] = 1.0 / own.unit,
-                    (true, false) => forces[index] = own.stiffness() / own.unit,
-                    (false, _) => forces[index] = 1.0 / own.unit,
+                    (true, true) => step[index] = shift / own.unit,
+                    (true, false) => forces[index] = shift * own.stiffness() / own.unit,
+                    (false, _) => forces[index] = shift / own.unit,
                 }
             }
         }
@@ -174,6 +178,13 @@ impl Analysis<'_> {
     /// Whether each unknown's lower and upper limits move with a given: whether they differ in a
     /// copy of the problem where it is nudged, to whichever side leaves the problem consistent.
     fn moved_limits(&self, given: &Given) -> Result<Vec<[bool; 2]>, InputError> {
+        if let Kind::Jump(name) = &given.0 {
+            let ([link, condition], _) = find_jump(self.problem, &self.checked, name)?;
+            let layout = &self.program.layout;
+            let mut moves = vec![[false; 2]; self.program.unknowns.len()];
+            moves[layout.variables + layout.links()[link].rows.start + condition] = [true; 2];
+            return Ok(moves);
+        }
         let nudged = |nudge: fn(f64) -> f64| {
             let mut problem = self.problem.clone();
             given.change(&mut problem, nudge)?;

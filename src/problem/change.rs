@@ -1,7 +1,11 @@
 //! Changing a stated problem by name, as a guidance loop does between solves.
 
+use std::collections::BTreeSet;
+
 use super::{Bounds, DURATION, Guess, IntoBounds, Item, Model, Phase, Problem, State, function};
 use crate::{InputError, InputErrorKind};
+
+const ITEM: &str = "variable or constraint";
 
 /// Whether `wanted` is `name` or `owner.name`.
 fn names(wanted: &str, owner: &str, name: &str) -> bool {
@@ -26,11 +30,29 @@ impl Problem {
     /// Changes the bounds of every state, control, constraint or parameter with this name. That
     /// includes the value of a fixed parameter.
     ///
-    /// Where nothing else has them, the names `initial_time`, `final_time` and `duration` stand for
-    /// those of the first phase, the last phase and every phase, or of the phase that qualifies them.
+    /// A state's own name stands for its bounds at all times. Where no item has them, these names
+    /// stand for the limits at the ends:
+    ///
+    /// | Name | Limits | Unless qualified, in |
+    /// |---|---|---|
+    /// | `initial_time`, `final_time` | a time | the first phase, the last phase |
+    /// | `initial_h`, `final_h` | the start or the end of the state `h` | the first, the last phase that has it |
+    /// | `duration` | a phase's length | every phase |
     pub fn set_bounds(&mut self, name: &str, bounds: impl IntoBounds) -> Result<(), InputError> {
         let bounds = bounds.into_bounds();
         self.bounds_named(name)?.into_iter().for_each(|own| *own = bounds);
+        Ok(())
+    }
+
+    /// Changes the [jump](super::Link::jump) of a state in a continuity link, or gives it one.
+    ///
+    /// Name the link too, as in `first->second.m`, unless only one carries the state or only one
+    /// makes it jump.
+    pub fn set_jump(&mut self, state: &str, amount: f64) -> Result<(), InputError> {
+        let (link, state) = self.jump_named(state)?;
+        let jumps = &mut self.links[link].jumps;
+        jumps.retain(|(name, _)| *name != state);
+        jumps.push((state, amount));
         Ok(())
     }
 
@@ -94,39 +116,88 @@ impl Problem {
         select("state", wanted, states, |state| &state.item.name)
     }
 
-    /// The bounds that [`set_bounds`](Self::set_bounds) changes.
-    pub(crate) fn bounds_named(&mut self, wanted: &str) -> Result<Vec<&mut Bounds>, InputError> {
-        let Err(unknown) = self.items_named(wanted).map(drop) else {
-            return Ok(self.items_named(wanted)?.into_iter().map(|i| &mut i.bounds).collect());
-        };
-        let (count, mut found) = (self.phases.len(), Vec::new());
-        for (index, Phase { name, times, duration, .. }) in self.phases.iter_mut().enumerate() {
-            let [start, end] = times.as_mut().map_or([None, None], |t| t.each_mut().map(Some));
-            let own = [
-                ("initial_time", start, index == 0),
-                ("final_time", end, index + 1 == count),
-                (DURATION, Some(duration), true),
-            ];
-            for (word, bounds, bare) in own {
-                found.extend(
-                    bounds.filter(|_| names(wanted, name, word) && (bare || wanted != word)),
-                );
+    /// The index of the link and the plain name of the state that [`set_jump`](Self::set_jump) changes.
+    pub(crate) fn jump_named(&self, wanted: &str) -> Result<(usize, String), InputError> {
+        let mut carried = Vec::new();
+        for (index, link) in self.links.iter().enumerate().filter(|(_, l)| l.function.is_none()) {
+            let states = &self.phases[self.phase_index(&link.ends[0].phase)?].states;
+            let states = states.iter().map(|state| &state.item.name);
+            for state in states.filter(|state| !link.exceptions.contains(state)) {
+                let own = (format!("{}.{state}", link.name), index, state);
+                carried.push((names(wanted, &link.name, state), own));
             }
         }
-        if found.is_empty() { Err(unknown) } else { Ok(found) }
+        let mut found = select("state of a continuity link", wanted, carried, |(full, ..)| full)?;
+        let jumps = |(_, link, state): &(String, usize, &String)| {
+            self.links[*link].jumps.iter().any(|(name, _)| name == *state)
+        };
+        if found.iter().any(jumps) {
+            found.retain(jumps);
+        }
+        if let [(first, ..), _, ..] = &found[..] {
+            let (kind, item) = (InputErrorKind::RepeatedName, format!("jump of `{wanted}`"));
+            let remedy = format!("name the link too, as in `{first}`");
+            return Err(InputError::new(kind, item, format!("{} links fit", found.len()), remedy));
+        }
+        Ok((found[0].1, found[0].2.clone()))
+    }
+
+    /// Whether a variable or a constraint has this name.
+    pub(crate) fn has_item(&mut self, name: &str) -> bool {
+        self.items_named(name).is_ok()
+    }
+
+    /// The bounds that [`set_bounds`](Self::set_bounds) changes.
+    pub(crate) fn bounds_named(&mut self, wanted: &str) -> Result<Vec<&mut Bounds>, InputError> {
+        if self.has_item(wanted) {
+            return Ok(self.items_named(wanted)?.into_iter().map(|i| &mut i.bounds).collect());
+        }
+        let mut known: BTreeSet<String> = self.items().map(|(_, item)| item.name.clone()).collect();
+        let (mut starts, mut ends, mut durations) = (Vec::new(), Vec::new(), Vec::new());
+        for Phase { name: phase, times, duration, states, .. } in &mut self.phases {
+            let mut is_wanted = |name: String| {
+                let hit = names(wanted, phase, &name);
+                known.insert(name);
+                hit
+            };
+            // A time comes first, so that it wins over a state that is named `time`.
+            let times = times.iter_mut().map(|[start, end]| ("time", start, end));
+            let states = states.iter_mut().map(|s| (&*s.item.name, &mut s.start, &mut s.end));
+            let (mut first, mut last) = (None, None);
+            for (name, start, end) in times.chain(states) {
+                first = first.or(is_wanted(format!("initial_{name}")).then_some(start));
+                last = last.or(is_wanted(format!("final_{name}")).then_some(end));
+            }
+            starts.extend(first);
+            ends.extend(last);
+            durations.extend(is_wanted(DURATION.into()).then_some(duration));
+        }
+        let found: Vec<_> = starts.into_iter().take(1).chain(ends.pop()).chain(durations).collect();
+        if found.is_empty() {
+            Err(InputError::unknown_name(ITEM, wanted, known))
+        } else {
+            Ok(found)
+        }
+    }
+
+    /// Every variable and constraint, with its phase or link.
+    fn items(&mut self) -> impl Iterator<Item = (Option<String>, &mut Item)> {
+        let phases = self
+            .phases
+            .iter_mut()
+            .flat_map(|phase| std::iter::repeat(Some(phase.name.clone())).zip(phase.items_mut()));
+        let links = self
+            .links
+            .iter_mut()
+            .flat_map(|link| std::iter::repeat(Some(link.name.clone())).zip(&mut link.constraints));
+        self.parameters.iter_mut().map(|item| (None, item)).chain(phases).chain(links)
     }
 
     fn items_named(&mut self, wanted: &str) -> Result<Vec<&mut Item>, InputError> {
-        let mut items: Vec<_> = self.parameters.iter_mut().map(|i| (i.name == wanted, i)).collect();
-        for phase in &mut self.phases {
-            let owner = phase.name.clone();
-            items.extend(phase.items_mut().map(|item| (names(wanted, &owner, &item.name), item)));
-        }
-        for link in &mut self.links {
-            let constraints = link.constraints.iter_mut();
-            items.extend(constraints.map(|item| (names(wanted, &link.name, &item.name), item)));
-        }
-        select("variable or constraint", wanted, items, |item| &item.name)
+        let items = self.items().map(|(owner, item)| {
+            (owner.map_or(wanted == item.name, |owner| names(wanted, &owner, &item.name)), item)
+        });
+        select(ITEM, wanted, items, |item| &item.name)
     }
 }
 
@@ -139,7 +210,7 @@ fn select<T>(
 ) -> Result<Vec<T>, InputError> {
     let (found, others): (Vec<_>, Vec<_>) = candidates.into_iter().partition(|(hit, _)| *hit);
     if found.is_empty() {
-        let known: std::collections::BTreeSet<_> = others.iter().map(|(_, c)| name(c)).collect();
+        let known: BTreeSet<_> = others.iter().map(|(_, c)| name(c)).collect();
         return Err(InputError::unknown_name(sort, wanted, known));
     }
     Ok(found.into_iter().map(|(_, candidate)| candidate).collect())

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::check_link::check_link;
+use super::check_link::{check_link, check_ties};
 use super::{Bounds, Checked, CheckedPhase, DURATION, Item, Map, Phase, Problem, Sizes};
 use crate::InputError;
 use crate::InputErrorKind::{Inconsistent, Missing, NotFinite, OutOfRange, RepeatedName, TooLarge};
@@ -42,7 +42,9 @@ impl Problem {
         });
         let links = links.collect::<Result<_, _>>()?;
         let sense = if self.maximize { -1.0 } else { 1.0 };
-        Ok(Checked { phases, links, parameters: self.parameters.clone(), sense })
+        let checked = Checked { phases, links, parameters: self.parameters.clone(), sense };
+        check_ties(&checked)?;
+        Ok(checked)
     }
 }
 
@@ -57,7 +59,8 @@ pub(super) fn check_names<'a>(
             return Err(InputError::new(OutOfRange, item(), found, "give it a visible name"));
         }
         if !seen.insert(name) {
-            return Err(InputError::new(RepeatedName, item(), "the name is in use", "rename it"));
+            let remedy = if sort == "link" { "rename it with `Link::name`" } else { "rename it" };
+            return Err(InputError::new(RepeatedName, item(), "the name is in use", remedy));
         }
     }
     Ok(())

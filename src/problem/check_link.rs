@@ -1,10 +1,17 @@
 //! Refuses a link that cannot be right, and resolves the conditions of one that can.
 
+use std::collections::HashSet;
+
 use super::check::{check_item, check_names, labels};
 use super::link::{Carry, Continuity};
-use super::{Bounds, CheckedLink, CheckedPhase, Item, Link, Map, function};
+use super::{Bounds, Checked, CheckedLink, CheckedPhase, Item, Link, Map, function};
 use crate::InputError;
-use crate::InputErrorKind::{Inconsistent, NotApplicable, NotFinite, WrongCount};
+use crate::InputErrorKind::{
+    Inconsistent, Missing, NotApplicable, NotFinite, RepeatedName, WrongCount,
+};
+
+/// The name of time among the conditions of a continuity link.
+const TIME: &str = "t";
 
 pub(super) fn check_link(
     link: &Link,
@@ -17,6 +24,12 @@ pub(super) fn check_link(
         return Err(InputError::new(Inconsistent, "ends", "they are the same", remedy));
     }
     let [from, to] = ends.map(|(phase, _)| &phases[phase]);
+    let carries_time = link.function.is_none() && !link.exceptions.iter().any(|name| name == TIME);
+    if carries_time && ends[0].0 == ends[1].0 {
+        let found = "a phase cannot start at the time at which it ends";
+        let remedy = format!("for periodic states, write {}", leaving_out(from, to, TIME));
+        return Err(InputError::new(Inconsistent, "`t`", found, remedy));
+    }
     let (function, constraints, carried) = match &link.function {
         Some(_) if !(link.jumps.is_empty() && link.exceptions.is_empty()) => {
             let remedy = "state all that it holds in its `conditions`";
@@ -34,7 +47,7 @@ pub(super) fn check_link(
         Some(function) => (function.clone(), link.constraints.clone(), None),
         None => {
             let carried = carried_states(link, from, to)?;
-            let (conditions, constraints) = open_conditions(&carried, from, to)?;
+            let (conditions, constraints) = open_conditions(carries_time, &carried, from, to)?;
             (function::of_link(conditions), constraints, Some(carried))
         }
     };
@@ -52,7 +65,52 @@ pub(super) fn check_link(
         input_names: inputs.collect(),
         output_names: labels("function `conditions`, output `{}`", &constraints).collect(),
     };
-    Ok(CheckedLink { name: link.name.clone(), map, ends, constraints, carried })
+    Ok(CheckedLink { name: link.name.clone(), map, ends, constraints, carried, carries_time })
+}
+
+/// Refuses links that repeat each other, and phases that nothing ties to the first.
+pub(super) fn check_ties(
+    Checked { phases, links, parameters, .. }: &Checked,
+) -> Result<(), InputError> {
+    let mut joined = HashSet::new();
+    if let Some(link) =
+        links.iter().find(|link| link.carried.is_some() && !joined.insert(link.ends))
+    {
+        let (item, found) =
+            (format!("link `{}`", link.name), "another continuity link has the same ends");
+        return Err(InputError::new(
+            Inconsistent,
+            item,
+            found,
+            "give one, with every `jump` and `except`",
+        ));
+    }
+    if parameters.iter().any(|parameter| !parameter.bounds.is_fixed()) {
+        return Ok(());
+    }
+    let mut neighbours = vec![Vec::new(); phases.len()];
+    for [(a, _), (b, _)] in links.iter().map(|link| link.ends) {
+        neighbours[a].push(b);
+        neighbours[b].push(a);
+    }
+    let (mut reached, mut waiting) = (vec![false; phases.len()], vec![0]);
+    while let Some(phase) = waiting.pop() {
+        reached[phase] = true;
+        waiting.append(&mut neighbours[phase]);
+    }
+    let Some(lone) = reached.iter().position(|reached| !reached) else { return Ok(()) };
+    let [before, own] = [lone - 1, lone].map(|phase| &phases[phase].name);
+    let found = format!("no link and no free parameter ties it to `{before}`");
+    let remedy = format!(
+        "add `.continuity()` or `.link(Link::continuity({before:?}, {own:?}))` to the problem, or \
+         solve them as separate problems"
+    );
+    Err(InputError::new(Missing, format!("phase `{own}`"), found, remedy))
+}
+
+/// The call that states a continuity link without `name`.
+fn leaving_out(from: &CheckedPhase, to: &CheckedPhase, name: &str) -> String {
+    format!("`Link::continuity({:?}, {:?}).except({name:?})`", from.name, to.name)
 }
 
 fn carried_states(
@@ -68,7 +126,8 @@ fn carried_states(
     let mut either = all.concat();
     either.sort();
     either.dedup();
-    link.exceptions.iter().try_for_each(|name| find(&either, name).map(drop))?;
+    let mut left_out = link.exceptions.iter().filter(|name| *name != TIME);
+    left_out.try_for_each(|name| find(&either, name).map(drop))?;
     let [mut before, mut after] = all.clone();
     for names in [&mut before, &mut after] {
         names.retain(|name| !link.exceptions.contains(name));
@@ -78,22 +137,21 @@ fn carried_states(
         let lone = unmatched.find(|name| !(before.contains(name) && after.contains(name)));
         let (before, after) = (before.len(), after.len());
         let found = format!("`{}` has {before} and `{}` has {after}", from.name, to.name);
-        let remedy = format!(
-            "give both phases the same states, or leave one out, as in \
-             `Link::continuity({:?}, {:?}).except({:?})`",
-            from.name,
-            to.name,
-            lone.map_or("", |name| name)
-        );
+        let call = leaving_out(from, to, lone.map_or("", |name| name));
+        let remedy = format!("give both phases the same states, or leave one out, as in {call}");
         return Err(InputError::new(WrongCount, "states", found, remedy));
     }
     let each = before
         .iter()
         .map(|name| Ok(Carry { from: find(&all[0], name)?, to: find(&all[1], name)?, jump: 0.0 }));
     let mut carried = each.collect::<Result<Vec<_>, InputError>>()?;
-    check_names(link.jumps.iter().map(|(name, _)| ("jump of", name)))?;
-    for (name, amount) in &link.jumps {
+    for (index, (name, amount)) in link.jumps.iter().enumerate() {
         let item = format!("jump of `{name}`");
+        if let Some((_, earlier)) = link.jumps[..index].iter().find(|(other, _)| other == name) {
+            let found = format!("it is given twice, as {earlier} and {amount}");
+            let remedy = "give one `jump` with the whole amount, or change it with `set_jump`";
+            return Err(InputError::new(RepeatedName, item, found, remedy));
+        }
         if !amount.is_finite() {
             return Err(InputError::new(NotFinite, item, amount, "give a finite amount"));
         }
@@ -108,6 +166,7 @@ fn carried_states(
 
 /// Leaves out the conditions between two fixed values, which would be rows with no variable.
 fn open_conditions(
+    carries_time: bool,
     carried: &[Carry],
     from: &CheckedPhase,
     to: &CheckedPhase,
@@ -117,14 +176,15 @@ fn open_conditions(
         let gap = (before.lower + jump - after.upper).max(after.lower - before.upper - jump);
         if gap > 1e-12 * (before.magnitude() + after.magnitude()) {
             let found = format!("it ends at {before}, jumps by {jump} and starts at {after}");
-            let remedy = "make them meet, or leave one side free";
+            let call = leaving_out(from, to, name);
+            let remedy = format!("make them meet, leave one side free, or write {call}");
             return Err(InputError::new(Inconsistent, format!("`{name}`"), found, remedy));
         }
         let open = !(before.is_fixed() && after.is_fixed());
         constraints.extend(open.then(|| Item::new(name, 0.0.into())));
         Ok(open)
     };
-    let time = is_open("t", from.times[1], 0.0, to.times[0])?;
+    let time = carries_time && is_open(TIME, from.times[1], 0.0, to.times[0])?;
     let mut states = Vec::new();
     for &carry in carried {
         let (before, after) = (from.end_bounds[1][carry.from], to.end_bounds[0][carry.to]);

@@ -82,4 +82,6 @@ pub(crate) struct CheckedLink {
     pub constraints: Vec<Item>,
     /// The states that a continuity link carries over; `None` for a general link.
     pub carried: Option<Vec<Carry>>,
+    /// Whether it is a continuity link that carries time over.
+    pub carries_time: bool,
 }

@@ -36,7 +36,7 @@ pub struct Link {
     /// `None` for continuity.
     pub(super) function: Option<Arc<dyn Function>>,
     pub(super) constraints: Vec<Item>,
-    /// Whether it gives way to another link of its name.
+    /// Whether it gives way to a link that [replaces](Self::replaces) it.
     pub(super) automatic: bool,
     pub(super) jumps: Vec<(String, f64)>,
     pub(super) exceptions: Vec<String>,
@@ -71,6 +71,11 @@ impl Link {
         }
     }
 
+    /// Whether this link stands in for an automatic one, and is not an addition to it.
+    pub(super) fn replaces(&self, automatic: &Self) -> bool {
+        self.ends == automatic.ends && (self.function.is_none() || self.name == automatic.name)
+    }
+
     /// Renames the link, as two links between the same phases need.
     #[must_use]
     pub fn name(mut self, name: impl Into<String>) -> Self {
@@ -88,6 +93,9 @@ impl Link {
 
     /// Leaves a state out of a [continuity](Self::continuity) link: one that only one of the phases
     /// has, or one that starts afresh.
+    ///
+    /// The name `t` leaves out time. So `Link::continuity("main", "main").except("t")` makes the
+    /// phase `main` periodic.
     #[must_use]
     pub fn except(mut self, state: impl Into<String>) -> Self {
         self.exceptions.push(state.into());

@@ -19,8 +19,6 @@ mod quadratic;
 mod sparsity;
 mod variables;
 
-use std::collections::HashSet;
-
 pub use bounds::{Bounds, IntoBounds};
 pub use guess::Guess;
 pub use link::{Link, PhaseEnd};
@@ -69,31 +67,28 @@ impl Problem {
     }
 
     /// A problem with these phases. Join them with [`continuity`](Self::continuity) or
-    /// [`link`](Self::link).
+    /// [`link`](Self::link): phases that neither links nor a free parameter tie together are refused.
     pub fn from_phases(phases: impl IntoIterator<Item = Phase>) -> Self {
         let phases = phases.into_iter().collect();
         Self { phases, links: Vec::new(), parameters: Vec::new(), maximize: false }
     }
 
-    /// Joins each phase to the next by [`Link::continuity`], except where a [`link`](Self::link) of
-    /// that name joins them.
+    /// Joins each phase to the next by [`Link::continuity`]. Each of these links gives way to a
+    /// [`link`](Self::link) of the same two ends that is one of continuity too, or has its name.
     #[must_use]
     pub fn continuity(mut self) -> Self {
-        let taken: HashSet<String> = self.links.iter().map(|link| link.name.clone()).collect();
         let links =
             self.phases.windows(2).map(|pair| Link::continuity(&pair[0].name, &pair[1].name));
-        self.links.extend(
-            links
-                .filter(|link| !taken.contains(&link.name))
-                .map(|link| Link { automatic: true, ..link }),
-        );
+        let open = links.filter(|new| !self.links.iter().any(|old| old.replaces(new)));
+        let open: Vec<Link> = open.map(|link| Link { automatic: true, ..link }).collect();
+        self.links.extend(open);
         self
     }
 
     /// Adds a link.
     #[must_use]
     pub fn link(mut self, link: Link) -> Self {
-        self.links.retain(|old| !(old.automatic && old.name == link.name));
+        self.links.retain(|old| !(old.automatic && link.replaces(old)));
         self.links.push(link);
         self
     }

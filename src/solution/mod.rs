@@ -78,6 +78,11 @@ impl Solution {
 
     /// The costates at the start of the first phase: the gradient of the optimal cost in the
     /// initial states that are fixed.
+    ///
+    /// That is their effect through the dynamics only. If an end cost, a boundary constraint or a
+    /// link reads them too, the gradient has its direct terms as well, and
+    /// [`Given::start`](crate::analysis::Given::start) gives the whole. If a state starts on its
+    /// bound and stays there, its costate is not unique.
     pub fn initial_costate(&self) -> &[f64] {
         self.phases[0].initial_costate()
     }

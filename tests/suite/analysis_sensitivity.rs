@@ -68,6 +68,59 @@ fn with_a_time_or_a_duration_on_its_bound() {
     assert_near(brief.solve(&Settings::default()).unwrap().final_time(), 2.0, 1e-7);
 }
 
+/// From x₀ to x₁ in unit time, J = ((x₀² + x₁²) cosh 1 − 2x₀x₁)/(2 sinh 1).
+#[test]
+fn with_an_end_of_a_state_on_its_bound() {
+    let mut problem = drift().state(State::new("x").bounds(0.1..)).control(Control::new("u"));
+    problem.set_bounds("initial_x", 1.5..).unwrap();
+    problem.set_bounds("main.final_x", 2.0..=3.0).unwrap();
+    let solution = problem.solve(&Settings::default().tolerance(1e-9)).unwrap();
+    let analysis = Analysis::new(&problem, &solution).unwrap();
+    let slope = |own: f64, other: f64| (own * 1.0_f64.cosh() - other) / 1.0_f64.sinh();
+    let price = |name: &str| analysis.sensitivity(&Given::lower_bound(name)).unwrap().cost();
+    assert_near(price("initial_x"), slope(1.5, 2.0), 1e-7);
+    assert_near(price("final_x"), slope(2.0, 1.5), 1e-7);
+    assert_near(price("x"), 0.0, 1e-7);
+    agree(&problem, &[(Given::lower_bound("final_x"), 1e-4)]);
+
+    let remedy = |given: Given| analysis.sensitivity(&given).unwrap_err().remedy().to_owned();
+    assert_eq!(remedy(Given::start("main.x")), r#"ask for `Given::lower_bound("main.initial_x")`"#);
+    assert_eq!(
+        remedy(Given::end("x")),
+        r#"ask for `Given::lower_bound("final_x")` or `Given::upper_bound("final_x")`"#
+    );
+    assert_mentions(remedy(Given::upper_bound("x")), &[r#"`Given::upper_bound("final_x")`"#]);
+    assert_mentions(remedy(Given::upper_bound("final_time")), &[r#"`Given::value("final_time")`"#]);
+    assert_mentions(remedy(Given::lower_bound("finalx")), &["nearest valid name is `final_x`"]);
+}
+
+#[test]
+fn the_end_of_a_state_is_that_of_the_last_phase_unless_an_item_has_its_name() {
+    let mut problem = crate::modelling::chain(2);
+    problem.set_bounds("final_x", 3.0).unwrap();
+    problem.set_bounds("initial_x", 2.0).unwrap();
+    problem.set_bounds("part0.final_x", ..=0.5).unwrap();
+    let mut problem = problem.parameter(Parameter::new("final_x", 0.0));
+    problem.set_bounds("final_x", 7.0).unwrap();
+    let solution = problem.solve(&Settings::default()).unwrap();
+    assert!(
+        distance(&[0.0, 1.0, 2.0].map(|t| solution.state_at(t).unwrap()[0]), &[2.0, 0.5, 3.0])
+            < 1e-8
+    );
+    assert_eq!(solution.value("final_x").unwrap(), 7.0);
+    problem.set_end("x", 3.0..).unwrap();
+    assert_mentions(Given::end("x").shift(&mut problem, 1.0).unwrap_err(), &["rename `final_x`"]);
+}
+
+#[test]
+fn with_a_jump() {
+    let mut problem = crate::modelling::chain(3);
+    assert_mentions(problem.set_jump("x", 1.0).unwrap_err(), &["2 links", "`part0->part1.x`"]);
+    assert_mentions(problem.set_jump("part1->part2.y", 1.0).unwrap_err(), &["`part1->part2.x`"]);
+    problem.set_jump("part1->part2.x", 0.4).unwrap();
+    agree(&problem, &[(Given::jump("x"), 1e-3), (Given::jump("part0->part1.x"), 1e-3)]);
+}
+
 #[test]
 fn with_active_limits() {
     agree(&vanderpol::problem(), &[(Given::upper_bound("u"), 5e-5), (Given::start("x"), 5e-5)]);
@@ -147,9 +200,9 @@ fn a_bad_input_gets_a_typed_error() {
     let cases = [
         (Given::start("vtt"), InputErrorKind::UnknownName, "`vt`"),
         (Given::upper_bound("throtle"), InputErrorKind::UnknownName, "`throttle`"),
-        (Given::end("r"), InputErrorKind::NotApplicable, "not fixed"),
+        (Given::end("r"), InputErrorKind::NotApplicable, r#"set_bounds("final_r", "#),
         (Given::lower_bound("throttle"), InputErrorKind::NotApplicable, "has none"),
-        (Given::upper_bound("circular"), InputErrorKind::NotApplicable, "equality"),
+        (Given::upper_bound("circular"), InputErrorKind::NotApplicable, r#"value("circular")"#),
     ];
     for (given, kind, part) in cases {
         let error = analysis.sensitivity(&given).unwrap_err();

@@ -4,6 +4,7 @@ use costate::InputErrorKind::{self, *};
 use costate::prelude::*;
 use costate::{Error, Status};
 
+use crate::modelling::{chain, parts};
 use crate::problems::{hager, lqr_scalar, moon_lander, vanderpol};
 use crate::support::{Drift, assert_mentions, assert_near, drift, failure, refusal};
 
@@ -99,17 +100,42 @@ fn links_that_cannot_be_right_are_refused() {
         &["`up` has 1", "`down` has 2"],
     );
     assert_refused(two(phase("down", 1.5).state(x())).continuity(), Inconsistent, &["`t`", "1.5"]);
-    let jumped = plain()
-        .continuity()
-        .link(Link::continuity("up", "down").jump("x", 2.0))
-        .solve(&Settings::default())
-        .unwrap();
-    assert_near(
-        jumped.phases()[1].initial_state()[0] - jumped.phases()[0].final_state()[0],
-        2.0,
-        1e-9,
-    );
     assert_refused(two(phase("up", 1.0).state(x())), RepeatedName, &["phase `up`"]);
+    let link = || Link::continuity("up", "down");
+    assert_refused(
+        plain().link(link()).link(link().name("b")),
+        Inconsistent,
+        &["link `b`", "same ends"],
+    );
+}
+
+#[test]
+fn automatic_continuity_gives_way_to_a_stated_link_of_the_same_ends_only() {
+    let jump = || Link::continuity("part0", "part1").jump("x", 2.0);
+    let unlinked = || Problem::from_phases(parts(2));
+    for link in [jump(), jump().name("kick")] {
+        for problem in [chain(2).link(link.clone()), unlinked().link(link).continuity()] {
+            let solution = problem.solve(&Settings::default()).unwrap();
+            let [before, after] = solution.phases() else { panic!("there are two") };
+            assert_near(after.initial_state()[0] - before.final_state()[0], 2.0, 1e-9);
+            assert_eq!(solution.links().len(), 1);
+        }
+    }
+    let elsewhere = Link::continuity("part1", "part0").except("t").name("part0->part1");
+    assert_refused(chain(2).link(elsewhere), RepeatedName, &["`Link::name`"]);
+}
+
+#[test]
+fn phases_that_nothing_ties_together_are_refused() {
+    let unlinked = || Problem::from_phases(parts(3));
+    assert_refused(unlinked(), Missing, &["phase `part1`", "`.continuity()`"]);
+    assert_refused(unlinked().parameter(Parameter::new("p", 1.0)), Missing, &["free parameter"]);
+    assert_refused(
+        unlinked().link(Link::continuity("part0", "part1")),
+        Missing,
+        &[r#"Link::continuity("part1", "part2")"#],
+    );
+    unlinked().parameter(Parameter::new("p", 0.0..=1.0)).check().unwrap();
 }
 
 #[test]

@@ -75,7 +75,8 @@ fn names_stay_text_and_a_phase_leaves_the_columns_of_others_empty() {
     let path = folder.path().join("t.csv");
     let names = ["=1+1", "a,b", "Δv", "\"<b>"];
     let phases = names.iter().zip(0..).map(|(name, k)| cart(name, name, f64::from(2 * k)));
-    let problem = Problem::from_phases(phases);
+    let links = names.windows(2).map(|p| Link::continuity(p[0], p[1]).except(p[0]).except(p[1]));
+    let problem = links.fold(Problem::from_phases(phases), Problem::link);
     problem.solve(&Settings::default()).unwrap().write_csv(&path).unwrap();
     let rows = read_csv(&path);
     assert_eq!(rows[0][2..8], ["'=1+1", "a,b", "Δv", "\"<b>", "u", "costate_=1+1"]);

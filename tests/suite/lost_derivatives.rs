@@ -80,9 +80,11 @@ fn a_fixed_time_may_be_read_plainly_until_its_sensitivity_is_asked_for() {
     let analysis = Analysis::new(&problem, &solution).unwrap();
     let slope = analysis.sensitivity(&Given::start("x")).unwrap().cost();
     assert_near(slope, solution.initial_costate()[0], 1e-7);
-    let error = analysis.sensitivity(&Given::final_time()).unwrap_err();
-    assert_eq!(error.kind(), InputErrorKind::Inconsistent);
-    assert_mentions(error, &["derivative in `t`"]);
+    for given in [Given::final_time(), Given::value("final_time")] {
+        let error = analysis.sensitivity(&given).unwrap_err();
+        assert_eq!(error.kind(), InputErrorKind::Inconsistent);
+        assert_mentions(error, &["derivative in `t`"]);
+    }
 }
 
 #[test]

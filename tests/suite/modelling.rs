@@ -80,7 +80,11 @@ fn a_boundary_constraint_or_a_link_can_close_an_orbit() {
     }
     let link = Link::new(PhaseEnd::end("lap"), PhaseEnd::start("lap"), Same)
         .constraint(Constraint::new("same", 0.0));
-    for (problem, name) in [(phase(0.0..=0.0), "closed"), (phase(-9.0..=9.0).link(link), "same")] {
+    let periodic = Link::continuity("lap", "lap").except("t");
+    let open = || phase(-9.0..=9.0);
+    for (problem, name) in
+        [(phase(0.0..=0.0), "closed"), (open().link(link), "same"), (open().link(periodic), "x")]
+    {
         let solution = problem.solve(&Settings::default().tolerance(1e-9)).unwrap();
         assert_near(solution.state_at(2.0).unwrap()[0], 3.0_f64.sin() / 2.0, 1e-8);
         assert_near(solution.multiplier(name).unwrap(), -1.0_f64.cos() / 2.0, 1e-8);
@@ -106,16 +110,20 @@ fn a_free_initial_time_is_solved_for() {
     assert_near(problem.solve(&Settings::default()).unwrap().initial_time(), 2.5, 1e-8);
 }
 
-pub fn chain(phases: usize) -> Problem {
-    let each = (0..phases).map(|k| {
+/// [`Drift`] from x(0) = 1 to t = 2, cut into phases.
+pub fn parts(phases: usize) -> impl Iterator<Item = Phase> {
+    (0..phases).map(move |k| {
         let x = if k == 0 { State::new("x").start(1.0) } else { State::new("x") };
         let [start, end] = [k, k + 1].map(|k| 2.0 * k as f64 / phases as f64);
         Phase::new(format!("part{k}"), Drift { weight: 1.0, paths: 0 })
             .time(start, end)
             .state(x)
             .control(Control::new("u"))
-    });
-    Problem::from_phases(each).continuity()
+    })
+}
+
+pub fn chain(phases: usize) -> Problem {
+    Problem::from_phases(parts(phases)).continuity()
 }
 
 #[test]

@@ -113,10 +113,38 @@ fn a_jump_and_a_fresh_start_give_the_range_and_its_slopes() {
 }
 
 #[test]
+fn a_jump_can_be_priced_and_changed_between_solves() {
+    let mut problem = rocket(State::new("m"), staging().jump("m", -800.0));
+    let mut solver = Solver::new(&Settings::default().tolerance(1e-8)).unwrap();
+    let solution = solver.solve(&problem).unwrap();
+    let found = Analysis::new(&problem, &solution).unwrap().sensitivity(&Given::jump("m")).unwrap();
+    let slope = (best_range(EXHAUST, 799.9) - best_range(EXHAUST, 800.1)) / 0.2;
+    assert_near(found.cost() / slope, 1.0, 1e-6);
+    problem.set_jump("m", -900.0).unwrap();
+    assert_near(
+        solver.solve_again(&problem).unwrap().cost() / best_range(EXHAUST, 900.0),
+        1.0,
+        1e-8,
+    );
+
+    let mut fixed = rocket(State::new("m").start(STAGES[1][1]), staging().jump("m", -800.0));
+    let error = Given::jump("m").shift(&mut fixed, 1.0).unwrap_err();
+    assert_mentions(error, &["fixed on both sides", r#"set_start("second.m", ..)"#]);
+}
+
+#[test]
 fn an_exception_that_cannot_be_right_is_refused() {
     let fault = |link: Link| -> InputError { rocket(State::new("m"), link).check().unwrap_err() };
     assert_mentions(fault(staging().except("mass")), &["`mass`", "nearest valid name is `m`"]);
     assert_eq!(fault(staging().except("m").jump("m", 1.0)).kind(), InputErrorKind::Inconsistent);
+    assert_mentions(
+        fault(staging().jump("m", -1.0).jump("m", -2.0)),
+        &["jump of `m`", "twice, as -1 and -2", "one `jump`"],
+    );
+    assert_mentions(
+        fault(Link::continuity("first", "first")),
+        &[r#"Link::continuity("first", "first").except("t")"#],
+    );
     assert_mentions(
         fault(Link::continuity("first", "coast")),
         &["has 5", "has 4", r#"Link::continuity("first", "coast").except("m")"#],
