@@ -4,13 +4,16 @@
 //! states. Each run covers one mesh interval, or a window of it in which no error can grow much,
 //! and starts from the solution. The figure is the largest error within a run, plus the sum of
 //! the errors that the intervals hand on.
+//!
+//! Collocation never calls the model at a mesh point, so it may be singular there. A run then
+//! keeps away from that point by half the distance to the nearest Gauss point.
 
 use std::ops::Range;
 
 use super::local::{Local, spectral_radius};
 use super::{Analysis, worse};
 use crate::math::{Tolerance, integrate};
-use crate::solution::{ArcKind, Columns, PhaseSolution};
+use crate::solution::{ArcKind, Columns, PhaseSolution, Solution};
 
 /// A window is at most this many time constants long.
 const TIME_CONSTANTS: f64 = 2.0;
@@ -18,6 +21,7 @@ const TIME_CONSTANTS: f64 = 2.0;
 const EXTRA_WINDOWS: usize = 3;
 /// Each run is compared with the solution at this many times.
 const SAMPLES: usize = 5;
+/// The integrator's relative tolerance, unless the rounding of time makes the rates coarser.
 const ACCURACY: f64 = 1e-12;
 const MOST_STEPS: usize = 300;
 
@@ -30,6 +34,7 @@ enum Equation {
 /// The relative errors of the states and of the costates.
 pub(super) fn errors(analysis: &Analysis) -> [f64; 2] {
     let (mut largest, mut handed_on) = ([0.0; 2], [0.0; 2]);
+    let accuracy = ACCURACY.max(time_rounding(analysis.solution));
     for (index, solved) in analysis.solution.phases.iter().enumerate() {
         let (table, mut local) = (&solved.table, Local::new(analysis, index));
         let costates =
@@ -40,7 +45,8 @@ pub(super) fn errors(analysis: &Analysis) -> [f64; 2] {
             for (i, (equation, sizes)) in equations.into_iter().enumerate() {
                 let mut at_ends = 0.0;
                 for &window in &windows {
-                    let [within, at_end] = run(&mut local, equation, interval, window, sizes);
+                    let [within, at_end] =
+                        run(&mut local, equation, interval, window, sizes, accuracy);
                     (largest[i], at_ends) = (worse(largest[i], within), worse(at_ends, at_end));
                     if largest[i].is_infinite() {
                         return [f64::INFINITY; 2];
@@ -57,6 +63,13 @@ pub(super) fn errors(analysis: &Analysis) -> [f64; 2] {
         }
     }
     [0, 1].map(|i| largest[i] + handed_on[i])
+}
+
+/// The rounding of a time, as a share of the length of all phases. It matters for epochs.
+pub(super) fn time_rounding(Solution { phases, .. }: &Solution) -> f64 {
+    let ends = phases.iter().flat_map(|phase| [phase.initial_time(), phase.final_time()]);
+    let length: f64 = phases.iter().map(PhaseSolution::length).sum();
+    if length > 0.0 { f64::EPSILON * ends.map(f64::abs).fold(0.0, f64::max) / length } else { 0.0 }
 }
 
 /// Whether a state or a path constraint is on its limit, where the costates need not be continuous.
@@ -89,13 +102,24 @@ fn windows(local: &mut Local, interval: usize, cost: f64) -> Vec<[f64; 2]> {
     }
     let needed = (rate * (end - start) / TIME_CONSTANTS).ceil().max(1.0);
     let count = needed.min((table.scheme(interval).points().len() + EXTRA_WINDOWS) as f64);
-    let width = 2.0 / needed;
+    let [first, last] = [-1.0, 1.0].map(|side| outermost(local, interval, side));
+    let width = (last - first) / needed;
     let window = |k: usize| {
         let progress = k as f64 / (count - 1.0).max(1.0);
-        let from = -1.0 + (2.0 - width) * progress;
-        [from, if progress == 1.0 { 1.0 } else { from + width }]
+        let from = first + (last - first - width) * progress;
+        [from, if progress == 1.0 || needed == 1.0 { last } else { from + width }]
     };
     (0..count as usize).map(window).collect()
+}
+
+/// How far a run may go towards the end of an interval at τ = `side`.
+fn outermost(local: &mut Local, interval: usize, side: f64) -> f64 {
+    local.load(interval, side);
+    if local.evaluate().and_then(|()| local.differentiate(local.sizes.state_inputs())).is_ok() {
+        return side;
+    }
+    // The Gauss points are symmetric, and the first is negative.
+    side.midpoint(-side * local.solved.table.scheme(interval).points()[0])
 }
 
 /// The largest error within a window, and the error at its far end.
@@ -105,6 +129,7 @@ fn run(
     interval: usize,
     [from, to]: [f64; 2],
     sizes: &[f64],
+    accuracy: f64,
 ) -> [f64; 2] {
     let ([start, end], columns) = (local.solved.table.span(interval), local.columns());
     let (own, from, to): (Range<usize>, _, _) = match equation {
@@ -115,10 +140,10 @@ fn run(
     let taus: Vec<f64> = (1..=SAMPLES).map(|k| from * (1.0 - share(k)) + to * share(k)).collect();
     local.load(interval, from);
     let first = local.row[own.clone()].to_vec();
-    let absolute = sizes.iter().map(|size| size * ACCURACY).collect();
-    let tolerance = Tolerance { relative: ACCURACY, absolute, max_steps: MOST_STEPS };
+    let absolute = sizes.iter().map(|size| size * accuracy).collect();
+    let tolerance = Tolerance { relative: accuracy, absolute, max_steps: MOST_STEPS };
     let rates = |tau: f64, values: &[f64], out: &mut [f64]| {
-        // Many models are singular at an end of the horizon, where collocation never calls them.
+        // A stage can land exactly on a point where the model is 0/0.
         let found = [tau, tau * (1.0 - 1e-9)].into_iter().any(|tau| {
             local.load(interval, tau);
             rates(local, equation, values, out).is_some()

@@ -13,6 +13,7 @@ use super::local::Local;
 use super::{Analysis, worse};
 use crate::InputError;
 use crate::problem::Bounds;
+use crate::solution::Columns;
 use crate::transcription::Row;
 
 /// A path constraint counts as at least this share of its scale.
@@ -98,7 +99,7 @@ impl Residuals {
             slopes: vec![[0.0; 3]; local.sizes.controls],
             hamiltonians: Vec::new(),
             hamiltonian_size: analysis.scales.cost / scales.time,
-            autonomous: true,
+            autonomous: is_autonomous(local),
         };
         for k in 0..table.intervals() {
             let ([start, end], scheme) = (table.span(k), table.scheme(k));
@@ -155,10 +156,6 @@ impl Residuals {
         survey.hamiltonians.push([weight, local.hamiltonian_terms().sum()]);
         let size = local.hamiltonian_terms().map(f64::abs).sum();
         survey.hamiltonian_size = survey.hamiltonian_size.max(size);
-        let time = sizes.time_input();
-        survey.autonomous = survey.autonomous
-            && local.differentiate(time..time + 1).is_ok()
-            && local.jacobian.column(time).iter().all(|&derivative| derivative == 0.0);
         Ok(())
     }
 
@@ -242,6 +239,26 @@ impl Residuals {
             }
         });
     }
+}
+
+/// Whether the model ignores time at every Gauss point. One that uses time as an index has no
+/// derivative in it, so each point is also evaluated at the times of its neighbours.
+fn is_autonomous(local: &mut Local) -> bool {
+    let (table, time) = (&local.solved.table, local.sizes.time_input());
+    let rows: Vec<usize> = (0..table.intervals()).flat_map(|k| table.gauss_rows_of(k)).collect();
+    let mut own = local.values.clone();
+    rows.iter().enumerate().all(|(k, &row)| {
+        local.load_row(row);
+        let is_flat = local.evaluate().and_then(|()| local.differentiate(time..time + 1)).is_ok()
+            && local.jacobian.column(time).iter().all(|&derivative| derivative == 0.0);
+        own.copy_from_slice(&local.values);
+        let mut neighbours = rows.get(k.wrapping_sub(1)).into_iter().chain(rows.get(k + 1));
+        is_flat
+            && neighbours.all(|&neighbour| {
+                local.input[time] = table.row(neighbour)[Columns::TIME];
+                local.evaluate().is_ok() && local.values == own
+            })
+    })
 }
 
 /// The states, the controls and the path constraints, after an evaluation.

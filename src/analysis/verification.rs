@@ -9,6 +9,8 @@ use super::{Analysis, reintegration, worse};
 const MARGIN: f64 = 10.0;
 /// Below this, a figure shows the rounding of the check as much as the solution.
 const LEAST_THRESHOLD: f64 = 1e-8;
+/// The same, as a multiple of the rounding of time.
+const TIME_ROUNDINGS: f64 = 100.0;
 /// However loose the tolerance, an error above this is no solution.
 const MOST_THRESHOLD: f64 = 1e-2;
 
@@ -138,10 +140,13 @@ impl Analysis<'_> {
     /// Checks the first-order conditions of the continuous problem.
     ///
     /// Each figure is a relative error, and passes within ten times the `tolerance` of the solve
-    /// (but always within 1e-8, and never above 1e-2). The integrator starts again from the
-    /// solution before errors can grow tenfold, so unstable dynamics raise no false alarm.
+    /// (but always within 1e-8 or a hundred roundings of time, and never above 1e-2). The
+    /// integrator starts again from the solution before errors can grow tenfold, so unstable
+    /// dynamics raise no false alarm.
     pub fn verify(&self) -> Verification {
-        let threshold = (MARGIN * self.settings.tolerance).clamp(LEAST_THRESHOLD, MOST_THRESHOLD);
+        let rounding = reintegration::time_rounding(self.solution);
+        let least = (TIME_ROUNDINGS * rounding).max(LEAST_THRESHOLD);
+        let threshold = (MARGIN * self.settings.tolerance).max(least).min(MOST_THRESHOLD);
         let [state, adjoint] = reintegration::errors(self);
         let found = Residuals::new(self);
         let hamiltonian = match found.hamiltonian {

@@ -22,4 +22,5 @@ mod perturbed;
 mod reference;
 mod refinement;
 mod report;
+mod verification;
 mod work;
