@@ -3,6 +3,7 @@
 mod adjoint;
 mod audit;
 mod curvature;
+mod drive;
 mod end_rows;
 mod evaluation;
 mod extract;

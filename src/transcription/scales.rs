@@ -4,11 +4,10 @@
 //! from what drives it in the dynamics, or from its bounds, so that a change of units changes the
 //! scales with it. Later scales come from the last solution.
 
-use nalgebra::DMatrix;
-
+use super::drive::Drive;
 use super::layout::{Layout, Row, Variable};
 use super::samples::{Samples, Site, along};
-use crate::problem::{Checked, CheckedPhase, Differentiator, Item, Map};
+use crate::problem::{Checked, Differentiator, Item, Map};
 use crate::solution::Solution;
 
 /// A variable that turns out smaller than this share of its first scale is treated as that large.
@@ -17,8 +16,6 @@ const LEAST_VARIABLE: f64 = 1e-3;
 const LEAST_COST: f64 = 1e-4;
 /// A costate counts as at least this share of the cost's scale over its state's scale.
 const LEAST_COSTATE: f64 = 1e-2;
-/// A magnitude below this share of what could drive it is only rounding.
-const NOISE: f64 = 1e-10;
 
 #[derive(Debug, Clone)]
 pub(crate) struct PhaseScales {
@@ -38,7 +35,7 @@ pub(crate) struct Scales {
     pub cost: f64,
 }
 
-fn usable(scale: f64) -> Option<f64> {
+pub(super) fn usable(scale: f64) -> Option<f64> {
     (scale > 1e-100 && scale < 1e100).then_some(scale)
 }
 
@@ -77,7 +74,8 @@ impl Scales {
         let magnitudes = magnitudes(layout, variables);
         for ((index, phase), found) in problem.phases.iter().enumerate().zip(magnitudes) {
             let time = phase.time_guess[1] - phase.time_guess[0];
-            let drive = Drive::new(phase, &along(layout, index, variables, 8), time);
+            let samples = along(layout, index, variables, 8);
+            let drive = Drive::new(phase, &samples, time);
             let mut found =
                 settle(phase.states.iter().chain(&phase.controls), &drive.complete(found));
             let own = &mut scales.phases[index];
@@ -223,102 +221,4 @@ fn output_sizes(map: &Map, samples: &Samples) -> (Vec<f64>, Vec<f64>) {
         *size = if near > 0.0 && far > 10.0 * near { far.min(30.0 * near) } else { near };
     }
     (sizes, levels)
-}
-
-/// How the states and controls of a phase drive its states, along the guess.
-struct Drive<'a> {
-    phase: &'a CheckedPhase,
-    length: f64,
-    /// The mean of |f|.
-    rates: Vec<f64>,
-    /// The mean of ∂f/∂(x, u).
-    gains: DMatrix<f64>,
-}
-
-impl<'a> Drive<'a> {
-    fn new(phase: &'a CheckedPhase, samples: &[Vec<f64>], length: f64) -> Self {
-        let (sizes, map) = (phase.sizes, &phase.point_map);
-        let inputs: Vec<usize> = (sizes.state_inputs().start..sizes.inputs()).collect();
-        let mut rates = vec![0.0; sizes.states];
-        let mut gains = DMatrix::zeros(sizes.states, inputs.len());
-        let (mut work, mut values) = (Differentiator::new(map), vec![0.0; sizes.outputs()]);
-        let share = 1.0 / samples.len() as f64;
-        for input in samples {
-            if map.values(input, &mut values).is_ok() {
-                rates
-                    .iter_mut()
-                    .zip(&values)
-                    .for_each(|(rate, value)| *rate += share * value.abs());
-                // A derivative that fails here is reported by the solve, if it fails there too.
-                let _ = work.first_order(map, input, &inputs, |output, k, derivative| {
-                    if let Some(gain) = gains.get_mut((output, k)) {
-                        // Magnitudes add up, so that a change of sign does not hide a gain.
-                        *gain = (f64::abs(*gain) + share * derivative.abs()).copysign(derivative);
-                    }
-                });
-            }
-        }
-        Self { phase, length, rates, gains }
-    }
-
-    /// The time over which a state follows what drives it: the phase, or its own time constant.
-    fn memory(&self, state: usize) -> f64 {
-        self.length.min(1.0 / self.gains[(state, state)].abs())
-    }
-
-    /// How far the others, at these sizes, could move a state.
-    fn reach(&self, state: usize, sizes: &[f64]) -> f64 {
-        let others = (0..sizes.len()).filter(|&k| k != state);
-        others.fold(0.0_f64, |most, k| most.max(self.gains[(state, k)].abs() * sizes[k]))
-            * self.memory(state)
-    }
-
-    /// The least size at which a control moves a state of known size by that much.
-    fn needed(&self, control: usize, sizes: &[f64]) -> f64 {
-        let each = (0..self.rates.len())
-            .map(|s| sizes[s] / (self.gains[(s, control)].abs() * self.memory(s)));
-        each.filter_map(usable).reduce(f64::min).unwrap_or(0.0)
-    }
-
-    /// Fills in the sizes of the states and controls that are zero in the guess.
-    fn complete(&self, mut sizes: Vec<f64>) -> Vec<f64> {
-        let states = self.rates.len();
-        let items: Vec<&Item> = self.phase.states.iter().chain(&self.phase.controls).collect();
-        let limit = |k: usize| usable(items[k].bounds.magnitude());
-        for state in 0..states {
-            let noise = NOISE * self.reach(state, &sizes);
-            let candidates = [sizes[state], self.rates[state] * self.memory(state)];
-            sizes[state] = candidates.into_iter().find(|&size| size > noise).unwrap_or(0.0);
-        }
-        for control in states..sizes.len() {
-            let needed = self.needed(control, &sizes);
-            if sizes[control] <= NOISE * needed {
-                let cap = usable(needed).map_or(f64::INFINITY, |needed| 100.0 * needed);
-                sizes[control] = limit(control).map_or(needed, |limit| limit.min(cap));
-            }
-        }
-        for (state, size) in self.responses(&sizes) {
-            sizes[state] = size.min(limit(state).unwrap_or(f64::MAX));
-        }
-        (0..sizes.len()).map(|k| usable(sizes[k]).or(limit(k)).unwrap_or(1.0)).collect()
-    }
-
-    /// How far the rest moves each state of unknown size, by one implicit step over part of the phase.
-    fn responses(&self, sizes: &[f64]) -> Vec<(usize, f64)> {
-        let unknown: Vec<usize> =
-            (0..self.rates.len()).filter(|&state| sizes[state] == 0.0).collect();
-        if unknown.is_empty() {
-            return Vec::new();
-        }
-        let gains = self.gains.select_rows(&unknown) * (self.length / 4.0);
-        let step = DMatrix::identity(unknown.len(), unknown.len()) - gains.select_columns(&unknown);
-        let known: Vec<usize> = (0..sizes.len()).filter(|&k| sizes[k] > 0.0).collect();
-        let forcing = DMatrix::from_fn(unknown.len(), known.len(), |row, k| {
-            gains[(row, known[k])] * sizes[known[k]]
-        });
-        let Some(responses) = step.lu().solve(&forcing) else { return Vec::new() };
-        let largest =
-            responses.row_iter().map(|row| row.iter().fold(0.0, |most, r| r.abs().max(most)));
-        unknown.into_iter().zip(largest).collect()
-    }
 }

@@ -13,6 +13,7 @@ mod architecture;
 mod bad_input;
 mod closed_forms;
 mod files;
+mod hard_starts;
 mod lost_derivatives;
 mod modelling;
 mod multipliers;

@@ -1,0 +1,79 @@
+//! Problems whose first guess misleads the scaling, or IPOPT's barrier.
+
+use costate::prelude::*;
+
+use crate::support::*;
+
+/// A chain of integrators, whose last rate is u − spring·x₀, with the running cost (weight·x₀² + u²)/2.
+struct Chain {
+    spring: f64,
+    weight: f64,
+}
+
+impl Model for Chain {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        at.states()[1..].iter().copied().chain([at.controls()[0] - at.states()[0] * self.spring])
+    }
+
+    fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D {
+        (at.states()[0].powi(2) * self.weight + at.controls()[0].powi(2)) / 2.0
+    }
+}
+
+/// From rest, the least effort that moves x₀ by `length` and stops it, or that also keeps x₀ small.
+fn chain(states: usize, spring: f64, length: f64, regulates: bool, limit: f64) -> Problem {
+    let rest = (1..states).map(|k| State::new(format!("x{k}")).start(0.0));
+    let first = State::new("x0").start(length);
+    let problem = Problem::new(Chain { spring, weight: f64::from(regulates) })
+        .time(0.0, 1.0)
+        .control(Control::new("u").bounds(-limit * length..=limit * length));
+    match regulates {
+        true => problem.state(first).states(rest),
+        false => problem.state(first.end(0.0)).states(rest.map(|state| state.end(0.0))),
+    }
+}
+
+#[test]
+fn a_negligible_term_changes_neither_the_answer_nor_the_work() {
+    let solve = |problem: Problem| problem.solve(&Settings::default()).unwrap();
+    for (states, effort) in [(2, 6.0), (3, 360.0)] {
+        for (regulates, limit) in [(false, f64::INFINITY), (false, 99.0), (true, f64::INFINITY)] {
+            for length in [1e-6, 1.0, 1e9] {
+                let plain = solve(chain(states, 0.0, length, regulates, limit));
+                let unit = solve(chain(states, 0.0, 1.0, regulates, limit)).cost();
+                let expected = if regulates { unit } else { effort };
+                assert_near(plain.cost() / (expected * length * length), 1.0, 1e-7);
+                for spring in [1e-8, 1e-10, 1e-12, 1e-20] {
+                    let found = solve(chain(states, spring, length, regulates, limit));
+                    assert_near(found.cost() / plain.cost(), 1.0, 1e-7);
+                    assert!(distance(found.initial_costate(), plain.initial_costate()) < 1e-6);
+                    assert!(found.iterations() <= plain.iterations() + 2, "{found}\n{plain}");
+                }
+            }
+        }
+    }
+}
+
+/// x′ = u tracks 1, and drains a store a very little. The running cost is ((x − 1)² + u²)/2.
+struct Tracker;
+
+impl Model for Tracker {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        [at.controls()[0], at.states()[0] * -1e-9]
+    }
+
+    fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D {
+        ((at.states()[0] - 1.0).powi(2) + at.controls()[0].powi(2)) / 2.0
+    }
+}
+
+#[test]
+fn a_weak_coupling_does_not_inflate_a_control() {
+    let problem = Problem::new(Tracker)
+        .time(0.0, 1.0)
+        .states([State::new("x").start(0.0), State::new("store").start(1.0)])
+        .control(Control::new("u"));
+    let solution = problem.solve(&Settings::default()).unwrap();
+    assert_near(solution.cost(), 1.0_f64.tanh() / 2.0, 1e-9);
+    assert_near(solution.final_state()[0], 1.0 - 1.0 / 1.0_f64.cosh(), 1e-8);
+}
