@@ -23,6 +23,8 @@ pub(super) enum Start<'a> {
     Guess(StateGuess),
     /// A guess that obeys the dynamics, with its own costates.
     Adjoint(StateGuess),
+    /// The stated guess, with IPOPT's adaptive barrier in place of the falling one.
+    Adaptive,
     /// A solution with its multipliers.
     Warm(&'a Solution),
     /// A solution's states and controls only.
@@ -166,6 +168,9 @@ impl Run<'_, '_> {
             Start::Guess(source) | Start::Adjoint(source) => {
                 (guess(&self.problem, &layout, source)?, None, first.clone())
             }
+            Start::Adaptive => {
+                (guess(&self.problem, &layout, StateGuess::Stated)?, None, first.clone())
+            }
             Start::Warm(solution) | Start::Primal(solution) => {
                 let (variables, multipliers) = restart(&self.problem, &layout, solution);
                 let trusted = matches!(start, Start::Warm(_)) && solution.estimate.overall() < 0.1;
@@ -229,6 +234,7 @@ impl Run<'_, '_> {
             }
             None => match adjoint.then(|| nlp.adjoint_start(shape)).flatten() {
                 Some(start) => (start, Beginning::Adjoint { points }),
+                None if matches!(start, Start::Adaptive) => (nlp.primal(), Beginning::Adaptive),
                 None => (nlp.primal(), Beginning::Plain),
             },
         };

@@ -106,6 +106,9 @@ impl Run<'_, '_> {
         if may_refine && points <= self.settings.max_points.min(1000 * meshes.len()) {
             plans.extend(guesses[..2].iter().map(|&start| (&finer[..], start)));
         }
+        if Options(self.settings).user("mu_strategy").is_none() {
+            plans.push((&released, Start::Adaptive));
+        }
         let mut first_failure: Option<Attempt> = None;
         for (meshes, start) in plans {
             let attempt = match self.attempt(meshes, start) {

@@ -9,6 +9,8 @@ const ITERATIONS_A_MESH: usize = 500;
 #[derive(Clone, Copy)]
 pub(super) enum Beginning {
     Plain,
+    /// Nothing, but the barrier follows the iterates and may rise again.
+    Adaptive,
     /// The multipliers of the rows, on a mesh with this many points.
     Adjoint {
         points: usize,
@@ -94,6 +96,10 @@ impl Options<'_> {
         // How far inside their bounds the variables, the slacks and the bounds' multipliers start.
         let pushes = match beginning {
             Beginning::Plain => None,
+            Beginning::Adaptive => {
+                list.push(("mu_strategy", "adaptive".into()));
+                None
+            }
             Beginning::Adjoint { points } => {
                 // The guess obeys the dynamics, so no step needs to break them by more than order one.
                 list.push(("theta_max_fact", (points as f64 / 2.0).into()));

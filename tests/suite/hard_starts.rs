@@ -77,3 +77,41 @@ fn a_weak_coupling_does_not_inflate_a_control() {
     assert_near(solution.cost(), 1.0_f64.tanh() / 2.0, 1e-9);
     assert_near(solution.final_state()[0], 1.0 - 1.0 / 1.0_f64.cosh(), 1e-8);
 }
+
+/// A powered descent on Mars with the least fuel, above a cone whose tip is the landing site.
+struct Descent;
+
+impl Model for Descent {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        let ([_, _, _, vx, vy, vz, m], [x, y, z]) = (at.state(), at.control());
+        [vx, vy, vz, x / m, y / m, z / m - 3.7114, -math::norm(at.controls()) * 5.09e-4]
+    }
+
+    fn end_cost<D: Scalar>(&self, ends: &Ends<D>) -> D {
+        -ends.final_states()[6]
+    }
+
+    fn path<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        let [x, y, z, _, _, _, _] = at.state();
+        [math::norm(at.controls()), z - math::hypot(x, y) * 30.0_f64.to_radians().tan()]
+    }
+}
+
+/// The best path stays clear of the cone, but under a falling barrier every start sticks at its tip.
+#[test]
+fn the_adaptive_barrier_rescues_a_descent_into_a_cone() {
+    let start = [1000.0, 500.0, 1500.0, -30.0, 20.0, -60.0];
+    let motion = ["x", "y", "z", "vx", "vy", "vz"].into_iter().zip(start);
+    let mut problem = Problem::new(Descent)
+        .time(0.0, 20.0..=150.0)
+        .states(motion.map(|(name, start)| State::new(name).start(start).end(0.0)))
+        .state(State::new("m").start(1905.0).bounds(1400.0..).guess(1700.0))
+        .controls([Control::new("tx"), Control::new("ty"), Control::new("tz").guess(8000.0)])
+        .path(Constraint::new("thrust", 4972.0..=13260.0))
+        .path(Constraint::new("glide", 0.0..));
+    let fenced = problem.solve(&Settings::default()).unwrap();
+    problem.set_bounds("glide", ..).unwrap();
+    let free = problem.solve(&Settings::default()).unwrap();
+    assert_near(fenced.cost() / free.cost(), 1.0, 1e-8);
+    assert_near(fenced.final_time() / free.final_time(), 1.0, 1e-5);
+}
