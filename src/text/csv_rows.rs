@@ -112,7 +112,8 @@ impl Header {
             return Ok(());
         }
         let (count, wanted) = (row.len(), self.width());
-        let found = format!("{count} cells, but the header on line {} has {wanted}", self.line);
+        let cells = if count == 1 { "cell" } else { "cells" };
+        let found = format!("{count} {cells}, but the header on line {} has {wanted}", self.line);
         let remedy = match (surplus, self.delimiter) {
             (true, b',') => "quote text that has a comma, and use semicolons with decimal commas",
             _ => "give every row one cell for each column, and start a comment with #",
