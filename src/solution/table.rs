@@ -147,6 +147,18 @@ impl Table {
         [rows.start, rows.end - 1].map(|row| self.row(row)[Columns::TIME])
     }
 
+    /// The time of τ in an interval. An inner mesh point is taken a rounding inside, so that a model
+    /// that jumps there is read on this interval's side.
+    pub fn time_within(&self, interval: usize, tau: f64) -> f64 {
+        let [start, end] = self.span(interval);
+        let inset = (2.0 * f64::EPSILON * start.abs().max(end.abs())).min((end - start) / 2.0);
+        match tau {
+            -1.0 => start + if interval > 0 { inset } else { 0.0 },
+            1.0 => end - if interval + 1 < self.intervals() { inset } else { 0.0 },
+            _ => start + (end - start) / 2.0 * (tau + 1.0),
+        }
+    }
+
     /// The interval that holds `time`, and τ within it. A mesh point belongs to the later
     /// interval, and a time outside the phase to its nearest end.
     pub fn locate(&self, time: f64) -> (usize, f64) {

@@ -168,6 +168,11 @@ impl<'a, 'b> Reader<'a, 'b> {
                 }
             }
         }
+        spans.dedup_by(|later, earlier| {
+            let same = later.kind == earlier.kind;
+            earlier.end = if same { later.end } else { earlier.end };
+            same
+        });
         spans
     }
 

@@ -25,6 +25,8 @@ pub(super) enum Start<'a> {
     Adjoint(StateGuess),
     /// The stated guess, with IPOPT's adaptive barrier in place of the falling one.
     Adaptive,
+    /// The stated guess, in the user's own units.
+    Unscaled,
     /// A solution with its multipliers.
     Warm(&'a Solution),
     /// A solution's states and controls only.
@@ -102,6 +104,11 @@ impl Run<'_, '_> {
         };
         let (status, reason) = self.verdict(&outcome, stop, &mut workspace)?;
         workspace.nlp.move_to(&outcome.iterate.x);
+        if matches!(start, Start::Unscaled) && status == Status::Solved {
+            let found = &workspace.nlp.inner;
+            self.first_scales =
+                Scales::from_guess(&self.problem, &found.layout, found.variables()).into();
+        }
         let (multipliers, bounds) = workspace.nlp.unscale_multipliers(&outcome.iterate);
         let (inner, first_scales) = (&mut workspace.nlp.inner, &*self.first_scales);
         let mut solution = inner.extract(&multipliers, bounds, first_scales);
@@ -168,7 +175,7 @@ impl Run<'_, '_> {
             Start::Guess(source) | Start::Adjoint(source) => {
                 (guess(&self.problem, &layout, source)?, None, first.clone())
             }
-            Start::Adaptive => {
+            Start::Adaptive | Start::Unscaled => {
                 (guess(&self.problem, &layout, StateGuess::Stated)?, None, first.clone())
             }
             Start::Warm(solution) | Start::Primal(solution) => {
@@ -192,7 +199,8 @@ impl Run<'_, '_> {
             Fixed::Skipped,
         );
         inner.set_threads(self.kept.threads.clone());
-        let scales = if self.settings.scaling { scales } else { Scales::unit(&self.problem) };
+        let is_scaled = self.settings.scaling && !matches!(start, Start::Unscaled);
+        let scales = if is_scaled { scales } else { Scales::unit(&self.problem) };
         let mut nlp = Scaled::new(inner, &scales, Options(self.settings).tolerance());
         let entries = nlp.entries();
         capacity::check_entries(points, entries.iter().sum(), self.settings)?;

@@ -18,7 +18,7 @@ const BRIEF: f64 = 1e-2;
 const GRAZING: f64 = 1e-4;
 /// A valley is where the slack is below this share of its largest.
 const VALLEY: f64 = 1e-2;
-/// Between two loads, a relative slack above this is a ridge.
+/// Between two loads, a relative slack below this is no ridge.
 const RIDGE: f64 = 1e-6;
 /// An oscillating multiplier may drop to zero at this many points in a row.
 const LAPSE: usize = 2;
@@ -223,15 +223,24 @@ impl Contacts {
 }
 
 /// The stretches near a limit. Two loads are in different ones if a ridge parts them.
+///
+/// The two ends of one arc have a false ridge between them, since the states meet the limit at a
+/// slant where a contact is misplaced. That slant is less than the slope just outside the contact.
 fn valleys(points: &[Approach], bearing: &[bool]) -> Vec<Range<usize>> {
     let slack = |point: &usize| points[*point].slack;
+    let slope = |load: usize, outside: usize| {
+        slack(&outside) / (points[outside].time - points[load].time).abs().max(f64::MIN_POSITIVE)
+    };
     let slacks = points.iter().map(|near| near.slack);
     let rim = VALLEY * slacks.filter(|slack| slack.is_finite()).fold(0.0, f64::max);
     let mut low: Vec<bool> = (0..points.len()).map(|p| bearing[p] || slack(&p) < rim).collect();
     for pair in ranges(bearing).windows(2) {
-        let gap = pair[0].end..pair[1].start;
+        let ([first, last], gap) = ([pair[0].start, pair[1].end - 1], pair[0].end..pair[1].start);
+        let slant = slope(first, first.saturating_sub(2))
+            .max(slope(last, (last + 2).min(points.len() - 1)));
+        let least = RIDGE.max(slant * (points[last].time - points[first].time) / 4.0);
         let top = gap.clone().max_by(|a, b| slack(a).total_cmp(&slack(b)));
-        if let Some(top) = top.filter(|top| gap.len() > LAPSE && slack(top) > RIDGE) {
+        if let Some(top) = top.filter(|top| gap.len() > LAPSE && slack(top) > least) {
             low[top] = false;
         }
     }

@@ -109,6 +109,9 @@ impl Run<'_, '_> {
         if Options(self.settings).user("mu_strategy").is_none() {
             plans.push((&released, Start::Adaptive));
         }
+        if self.settings.scaling && self.first_scales.has_tiny() {
+            plans.push((&released, Start::Unscaled));
+        }
         let mut first_failure: Option<Attempt> = None;
         for (meshes, start) in plans {
             let attempt = match self.attempt(meshes, start) {

@@ -274,7 +274,7 @@ impl<'a> Tester<'a> {
         let (table, columns) = (&self.phase.table, self.phase.table.columns);
         let [start, end] = table.span(k);
         let h = (end - start) / 2.0;
-        self.row[Columns::TIME] = start + h * (probe.tau + 1.0);
+        self.row[Columns::TIME] = table.time_within(k, probe.tau);
         let multipliers = columns.multiplier(0)..columns.costates().start;
         let ranges =
             [columns.state_values(), columns.costates(), columns.control_values(), multipliers];
@@ -454,7 +454,9 @@ impl<'a> Tester<'a> {
             pairs.fold(0.0_f64, |most, (value, size)| most.max(value.abs() / size))
         };
         let (mut costate, mut costate_on) = (relative(&self.peaks, 1), relative(&self.sums, 1));
-        if overlaps(&features.contacts.junctions, [start, end]) {
+        if self.phase.mesh.segment(k).is_touch
+            || overlaps(&features.contacts.junctions, [start, end])
+        {
             // A costate may jump at a contact, which no polynomial follows. What that does to the
             // rest of the solution is of second order in the length of the interval.
             let [first, last] = [table.rows_of(k).start, table.rows_of(k).end - 1]

@@ -8,6 +8,8 @@ use crate::problem::{CheckedPhase, Differentiator, Item, Sparsity};
 
 /// A magnitude below this share of what could drive it is only rounding.
 const NOISE: f64 = 1e-10;
+/// Below this share of what could drive it, the end value of a state says nothing of its size.
+const TINY: f64 = 1e-4;
 /// A size that was not stated is no guide below this share of one that matters.
 const NEGLIGIBLE: f64 = 1e-3;
 
@@ -68,8 +70,23 @@ impl<'a> Drive<'a> {
         each.filter_map(usable).reduce(f64::min).unwrap_or(0.0)
     }
 
-    /// Fills in the sizes of the states and controls that are zero in the guess.
-    pub fn complete(&self, mut sizes: Vec<f64>) -> Vec<f64> {
+    /// Completes the sizes that the guess shows. A state that starts or ends all but at zero, beside
+    /// how far the rest can move it, counts as zero.
+    pub fn complete(&self, mut shown: Vec<f64>) -> Vec<f64> {
+        let sizes = self.fill(shown.clone());
+        let is_tiny = |&state: &usize| {
+            let size = shown[state];
+            self.item(state).guess.is_none()
+                && size > 0.0
+                && size < TINY * self.reach(state, &sizes)
+        };
+        let tiny: Vec<usize> = (0..self.rates.len()).filter(is_tiny).collect();
+        tiny.iter().for_each(|&state| shown[state] = 0.0);
+        if tiny.is_empty() { sizes } else { self.fill(shown) }
+    }
+
+    /// Fills in the sizes of the states and controls that are zero.
+    fn fill(&self, mut sizes: Vec<f64>) -> Vec<f64> {
         let states = self.rates.len();
         for state in 0..states {
             let noise = NOISE * self.reach(state, &sizes);

@@ -129,7 +129,10 @@ impl<'a> Instant<'a> {
                 }
                 table.combine((k, Support::Gauss), basis, extrapolated.clone(), &mut values);
                 table.row_mut(row)[extrapolated.clone()].copy_from_slice(&values);
-                self.complete(table.row_mut(row), mesh.regimes(k));
+                let (time, own) = (table.time_within(k, tau), table.row_mut(row));
+                let stated = std::mem::replace(&mut own[Columns::TIME], time);
+                self.complete(own, mesh.regimes(k));
+                own[Columns::TIME] = stated;
             }
         }
     }

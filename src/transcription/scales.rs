@@ -131,6 +131,11 @@ impl Scales {
         revised
     }
 
+    /// Whether a state's scale is so small that it may come from a value that is zero but for noise.
+    pub fn has_tiny(&self) -> bool {
+        self.phases.iter().flat_map(|phase| &phase.states).any(|&scale| scale < 1e-5)
+    }
+
     /// These scales, but for those that the user set.
     pub fn with_overrides(mut self, problem: &Checked) -> Self {
         for (scales, phase) in self.phases.iter_mut().zip(&problem.phases) {

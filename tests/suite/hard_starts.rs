@@ -115,3 +115,79 @@ fn the_adaptive_barrier_rescues_a_descent_into_a_cone() {
     assert_near(fenced.cost() / free.cost(), 1.0, 1e-8);
     assert_near(fenced.final_time() / free.final_time(), 1.0, 1e-5);
 }
+
+/// x′ = y′ = u, with the running cost u²/2.
+struct Pair;
+
+impl Model for Pair {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        [at.controls()[0]; 2]
+    }
+
+    fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D {
+        at.controls()[0].powi(2) / 2.0
+    }
+}
+
+#[test]
+fn a_start_that_is_zero_but_for_noise_does_not_set_the_scales() {
+    for noise in [1e-6, -1e-9, 1e-12, 1e-16] {
+        let mut bounce = crate::problems::bryson_denham::problem();
+        bounce.set_start("x", noise).unwrap();
+        let solution = bounce.solve(&Settings::default()).unwrap();
+        assert_near(solution.cost(), 4.0 + 18.0 * noise, 1e-7);
+
+        let pair = Problem::new(Pair)
+            .time(0.0, 2.0)
+            .states([State::new("x").start(noise), State::new("y").start(1.0).end(0.0)])
+            .control(Control::new("u"));
+        let solution = pair.solve(&Settings::default()).unwrap();
+        assert!(distance(solution.initial_costate(), &[0.0, 0.5]) < 1e-7, "{solution}");
+    }
+}
+
+/// A unit thrust, aimed by two angles, moves a mass between two states of rest and motion.
+struct Aimed;
+
+impl Model for Aimed {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        let ([_, _, _, vx, vy, vz], [yaw, pitch]) = (at.state(), at.control());
+        [vx, vy, vz, pitch.cos() * yaw.cos(), pitch.cos() * yaw.sin(), pitch.sin() - 0.3]
+    }
+
+    fn end_cost<D: Scalar>(&self, ends: &Ends<D>) -> D {
+        ends.final_time()
+    }
+}
+
+#[test]
+fn angles_that_give_one_direction_are_not_mixed() {
+    for [y, z] in [[0.5, 1.0], [1.0, -1.0], [-1.0, 0.2]] {
+        let ends = [
+            ("x", 0.0, 1.0),
+            ("y", 0.0, y),
+            ("z", 0.0, z),
+            ("vx", 0.0, 0.0),
+            ("vy", 0.5, 0.0),
+            ("vz", 0.0, 0.3),
+        ];
+        let solution = Problem::new(Aimed)
+            .time(0.0, 0.1..=30.0)
+            .states(ends.map(|(name, start, end)| State::new(name).start(start).end(end)))
+            .controls(["yaw", "pitch"].map(Control::new))
+            .solve(&Settings::default())
+            .unwrap();
+        // At any time, the thrust points against the costates of the velocity.
+        for time in (0..=500).map(|step| solution.final_time() * f64::from(step) / 500.0) {
+            let (angles, costates) =
+                (solution.control_at(time).unwrap(), solution.costate_at(time).unwrap());
+            let (yaw, pitch, primer) = (angles[0], angles[1], &costates[3..]);
+            let thrust = [pitch.cos() * yaw.cos(), pitch.cos() * yaw.sin(), pitch.sin()];
+            let against: Vec<f64> = primer.iter().map(|part| -part / math::norm(primer)).collect();
+            assert!(
+                distance(&thrust, &against) < 1e-2,
+                "{y} {z}, at {time}: {thrust:?} {against:?}"
+            );
+        }
+    }
+}

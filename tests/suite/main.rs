@@ -23,5 +23,6 @@ mod perturbed;
 mod reference;
 mod refinement;
 mod report;
+mod state_constraints;
 mod verification;
 mod work;

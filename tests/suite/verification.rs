@@ -172,10 +172,13 @@ fn a_control_may_jump_with_a_tariff() {
             .time(0.0, 2.0)
             .state(State::new("x").start(0.0).end(2.0))
             .control(Control::new("u").bounds(0.0..));
-        let solution = problem.solve(&Settings::default()).unwrap();
-        assert_near(solution.cost(), cost, 1e-7);
-        let found = verify(&problem, &solution);
-        assert_eq!(verdict(&found, CheckKind::Hamiltonian), Verdict::NotApplicable);
-        assert!(found.passed(), "{prices:?}\n{found}");
+        for settings in [Settings::default(), Settings::default().intervals(2).refine(false)] {
+            let solution = problem.solve(&settings).unwrap();
+            assert_near(solution.cost(), cost, 1e-7);
+            assert_eq!(solution.history().len(), 1);
+            let found = verify(&problem, &solution);
+            assert_eq!(verdict(&found, CheckKind::Hamiltonian), Verdict::NotApplicable);
+            assert!(found.passed(), "{prices:?}\n{found}");
+        }
     }
 }
