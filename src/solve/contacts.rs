@@ -36,8 +36,8 @@ pub(super) struct Contacts {
     /// The signal, the limit and the time of each isolated touch that the mesh does not hold.
     pub touches: Vec<(usize, ArcKind, f64)>,
     /// For each signal, the Gauss points of each stretch in which it is near a limit and bears some
-    /// load, with the times of the first and the last that bear it.
-    valleys: Vec<(usize, Vec<Cell>, [f64; 2])>,
+    /// load.
+    valleys: Vec<(usize, Vec<Cell>)>,
 }
 
 /// One state constraint at one Gauss point.
@@ -145,17 +145,17 @@ impl Contacts {
             {
                 self.touches.push((signal, points[first].kind, from.midpoint(to)));
             }
-            self.valleys.push((signal, cells[valley].to_vec(), [from, to]));
+            self.valleys.push((signal, cells[valley].to_vec()));
         }
     }
 
-    /// Intervals, each with the jump that a load in it gives to H.
+    /// The jump that each valley's load gives to H, with each interval that has a main part in it.
     ///
     /// H jumps by ∫ μ g′ dt. That is zero at a true contact, where g′ is, and otherwise in proportion
     /// to how far from it the load has been put.
     pub fn hamiltonian_jumps(&self, table: &Table) -> Vec<(usize, f64)> {
         let (columns, mut basis, mut jumps) = (table.columns, Vec::new(), Vec::new());
-        for (signal, cells, loaded) in &self.valleys {
+        for (signal, cells) in &self.valleys {
             let (value, mut rate) = (columns.value(*signal), [0.0]);
             let support =
                 if *signal < columns.states { Support::WithStart } else { Support::WithBothEnds };
@@ -165,13 +165,15 @@ impl Contacts {
                 let [start, end] = table.span(k);
                 table.scheme(k).basis_derivative(support, tau, &mut basis);
                 table.combine((k, support), &basis, value..value + 1, &mut rate);
-                row[columns.multiplier(*signal)] * (cell.end - cell.start) * 2.0 * rate[0]
-                    / (end - start)
+                let load = row[columns.multiplier(*signal)] * (cell.end - cell.start);
+                (k, load * 2.0 * rate[0] / (end - start))
             });
-            let jump = terms.sum::<f64>().abs();
-            let [first, last] = loaded.map(|time| table.locate(time).0);
-            jumps.push((first, jump));
-            jumps.extend((last != first).then_some((last, jump)));
+            let terms: Vec<(usize, f64)> = terms.collect();
+            let sum = |terms: &[(usize, f64)]| terms.iter().map(|term| term.1).sum::<f64>().abs();
+            let parts = terms.chunk_by(|a, b| a.0 == b.0).map(|own| (own[0].0, sum(own)));
+            let (jump, most) =
+                (sum(&terms), parts.clone().fold(0.0, |most, part| part.1.max(most)));
+            jumps.extend(parts.filter(|part| part.1 >= most / 3.0).map(|part| (part.0, jump)));
         }
         jumps
     }
