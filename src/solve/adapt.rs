@@ -53,6 +53,7 @@ impl Run<'_, '_> {
                 ));
             }
             self.plan(&current, &mut tracks, target);
+            self.rests |= current.assessments.iter().any(|own| own.features.contacts.rests);
             let meshes = planned(&tracks);
             let points: usize = meshes.iter().map(Mesh::total_points).sum();
             if points > goal.points {

@@ -235,7 +235,7 @@ impl Run<'_, '_> {
         let adjoint = matches!(start, Start::Adjoint(_)) && !options.tunes_cold_start();
         let (start, beginning) = match multipliers {
             Some(multipliers) => {
-                let complementarity = options.complementarity(self.refining_to);
+                let complementarity = options.complementarity(self.refining_to, self.rests);
                 let (start, barrier) =
                     nlp.primal_dual(shape, &multipliers, complementarity / 100.0);
                 (start, Beginning::Warm { barrier, complementarity })

@@ -14,6 +14,8 @@ use crate::transcription::Instant;
 const BEARING: f64 = 1e-2;
 /// A load borne for less than this share of the phase is a point mass, spread by the barrier.
 const BRIEF: f64 = 1e-2;
+/// A graze longer than this share of the phase is more than the approach to a contact.
+const LONG: f64 = 0.1;
 /// Within this relative slack of a constraint, the barrier is felt.
 const GRAZING: f64 = 1e-4;
 /// A valley is where the slack is below this share of its largest.
@@ -31,6 +33,8 @@ pub(super) struct Contacts {
     /// Where a constraint is all but on its limit without a density to speak of. The barrier, and
     /// not the mesh, shapes the costates there.
     pub grazes: Vec<[f64; 2]>,
+    /// Whether one of those stretches is long.
+    pub rests: bool,
     /// Each signal that has a density, from its first loaded point to its last.
     pub loads: Vec<(usize, [f64; 2])>,
     /// The signal, the limit and the time of each isolated touch that the mesh does not hold.
@@ -107,6 +111,8 @@ impl Contacts {
         }
         self.grazes
             .extend(ranges(&grazing).into_iter().map(|graze| [before(graze.start), at(graze.end)]));
+
+        self.rests |= self.grazes.iter().any(|[from, to]| to - from > LONG * (end - start));
 
         let on: Vec<bool> = points
             .iter()

@@ -69,6 +69,8 @@ struct Run<'a, 'callback> {
     history: Vec<MeshRecord>,
     /// The tolerance that refinement is working towards, if it is.
     refining_to: Option<f64>,
+    /// Whether refinement has seen a constraint on the states rest at its limit with no load.
+    rests: bool,
 }
 
 impl Run<'_, '_> {
