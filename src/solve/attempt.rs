@@ -14,7 +14,7 @@ use crate::nlp::{Ending, Iterate, Outcome, Shape, Step};
 use crate::problem::Fault;
 use crate::solution::{ArcKind, MeshRecord, Solution, Status};
 use crate::transcription::{
-    Fixed, Layout, Located, Scaled, Scales, StateGuess, Transcription, guess, restart,
+    Fixed, Layout, Located, Scaled, Scales, StateGuess, Transcription, guess, project, restart,
 };
 
 /// Where a solve starts.
@@ -27,6 +27,8 @@ pub(super) enum Start<'a> {
     Adaptive,
     /// The stated guess, in the user's own units.
     Unscaled,
+    /// The stated guess, moved well inside the path constraints.
+    Projected,
     /// A solution with its multipliers.
     Warm(&'a Solution),
     /// A solution's states and controls only.
@@ -104,7 +106,8 @@ impl Run<'_, '_> {
         };
         let (status, reason) = self.verdict(&outcome, stop, &mut workspace)?;
         workspace.nlp.move_to(&outcome.iterate.x);
-        if matches!(start, Start::Unscaled) && status == Status::Solved {
+        // What only these starts can solve has a guess whose scales mislead.
+        if matches!(start, Start::Unscaled | Start::Projected) && status == Status::Solved {
             let found = &workspace.nlp.inner;
             self.first_scales =
                 Scales::from_guess(&self.problem, &found.layout, found.variables()).into();
@@ -177,6 +180,12 @@ impl Run<'_, '_> {
             }
             Start::Adaptive | Start::Unscaled => {
                 (guess(&self.problem, &layout, StateGuess::Stated)?, None, first.clone())
+            }
+            Start::Projected => {
+                let mut variables = guess(&self.problem, &layout, StateGuess::Stated)?;
+                project(&self.problem, &layout, first, &mut variables);
+                let scales = Scales::from_guess(&self.problem, &layout, &variables);
+                (variables, None, scales)
             }
             Start::Warm(solution) | Start::Primal(solution) => {
                 let (variables, multipliers) = restart(&self.problem, &layout, solution);

@@ -9,7 +9,7 @@ use crate::InputError;
 use crate::mesh::Mesh;
 use crate::problem::CheckedPhase;
 use crate::solution::{PhaseSolution, Solution, Status};
-use crate::transcription::{StateGuess, check_match};
+use crate::transcription::{Layout, StateGuess, check_match, guess, project};
 
 /// A mesh with more points than this, and than `SMALL` in each phase, is first solved on coarser ones.
 const LARGE: usize = 150;
@@ -103,6 +103,7 @@ impl Run<'_, '_> {
         }
         let guesses = self.guesses();
         plans.extend(guesses.iter().map(|&start| (&released[..], start)));
+        plans.insert(plans.len() + 1 - guesses.len(), (&released, Start::Projected));
         if may_refine && points <= self.settings.max_points.min(1000 * meshes.len()) {
             plans.extend(guesses[..2].iter().map(|&start| (&finer[..], start)));
         }
@@ -114,6 +115,9 @@ impl Run<'_, '_> {
         }
         let mut first_failure: Option<Attempt> = None;
         for (meshes, start) in plans {
+            if matches!(start, Start::Projected) && !self.guess_nears_a_path(meshes) {
+                continue;
+            }
             let attempt = match self.attempt(meshes, start) {
                 Err(_) if first_failure.is_some() => continue,
                 attempt => attempt?,
@@ -131,6 +135,13 @@ impl Run<'_, '_> {
             }
         }
         Ok(first_failure.expect("the stated guess is always tried"))
+    }
+
+    fn guess_nears_a_path(&self, meshes: &[Mesh]) -> bool {
+        let layout = Layout::new(&self.problem, meshes.to_vec());
+        guess(&self.problem, &layout, StateGuess::Stated).is_ok_and(|mut variables| {
+            project(&self.problem, &layout, &self.first_scales, &mut variables)
+        })
     }
 
     /// The cold starts, in the order in which they are tried. There are at least two.

@@ -143,7 +143,7 @@ impl<'a> Solver<'a> {
             clock,
             history: Vec::new(),
             refining_to: None,
-rests: false,
+            rests: false,
         };
         let mut result = run.solve(earlier, again)?.result;
         let solution = &mut result.solution;

@@ -57,6 +57,5 @@ fn perturbed_guesses_reach_the_reference_cost() {
         println!("{}: {reached} of {seeds}", case.name);
         missed += seeds - reached;
     }
-    // A guess of the ascent can lie hundreds of kilometres underground.
-    assert!(missed <= seeds / 2, "{missed} solves missed");
+    assert_eq!(missed, 0);
 }
