@@ -1,5 +1,7 @@
 //! Touches and boundary arcs of constraints on the states alone, against closed forms.
 
+use std::path::Path;
+
 use costate::analysis::{Analysis, Dispersion, Given, Steering};
 use costate::prelude::*;
 use costate::{ArcKind, Status};
@@ -159,6 +161,23 @@ fn a_boundary_arc_has_its_control_and_its_price() {
     assert!(analysis.verify().passed());
     let price = analysis.sensitivity(&Given::upper_bound("v")).unwrap().cost();
     assert_near(price, (time(1.0 + 1e-5) - time(1.0 - 1e-5)) / 2e-5, 1e-7);
+}
+
+#[test]
+fn held_arcs_and_touches_of_format_1_open_and_resume() {
+    let data = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data");
+    let cases = [
+        ("format1-touch.costate", TOUCH.problem(), "x", TOUCH.contact()),
+        ("format1-arc.costate", car(0.0, [0.0, 0.0]), "v", 2.0),
+    ];
+    for (file, problem, state, middle) in cases {
+        let kept = Solution::load(data.join(file)).unwrap();
+        let contact = kept.arcs(state).unwrap()[1];
+        assert_eq!(contact.kind, ArcKind::Upper);
+        assert_near(contact.start.midpoint(contact.end), middle, 1e-5);
+        let again = problem.solve_from(&kept, &Settings::default()).unwrap();
+        assert!(again.history().len() == 1 && again.iterations() <= 3, "{again}");
+    }
 }
 
 #[test]
