@@ -90,7 +90,7 @@ impl Options<'_> {
         ];
         // IPOPT may stop short of the library's own `tol` where rounding blocks it, never the user's.
         let acceptable =
-            self.number("tol").unwrap_or((self.0.tolerance / 10.0).clamp(tolerance, 1e-8));
+            self.number("tol").unwrap_or((self.0.tolerance / 10.0).min(1e-8).max(tolerance));
         list.extend([("acceptable_tol", acceptable.into()), ("acceptable_iter", 5.into())]);
         if self.0.scaling {
             list.push(("diverging_iterates_tol", 1e10.into()));
