@@ -14,6 +14,7 @@ mod estimate;
 mod iteration;
 mod options;
 mod refine;
+mod residuals;
 mod rivals;
 mod solver;
 mod spectrum;

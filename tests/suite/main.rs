@@ -9,6 +9,7 @@ mod analysis_dispersion;
 mod analysis_gains;
 mod analysis_optimality;
 mod analysis_sensitivity;
+mod any_settings;
 mod architecture;
 mod bad_input;
 mod closed_forms;
