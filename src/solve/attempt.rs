@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use super::diagnosis;
@@ -226,7 +227,7 @@ impl Run<'_, '_> {
         let (variables, multipliers) = restart(&self.problem, &layout, solution);
         let fits = workspace.nlp.inner.rebind(Arc::clone(&self.problem), layout, variables)
             && workspace.nlp.fill_bounds(&mut workspace.shape);
-        workspace.nlp.inner.keeps_hessian = workspace.convex;
+        workspace.nlp.inner.keeps_hessian.store(workspace.convex, Relaxed);
         fits.then_some((workspace, Some(multipliers)))
     }
 
@@ -258,10 +259,19 @@ impl Run<'_, '_> {
         let list = options.list(beginning, self.iterations() + spent_here);
         let (mesh, cost_unit) = (self.history.len(), nlp.cost_unit());
         let (callback, clock, mut stop) = (&mut self.callback, &self.clock, None);
-        let first_exact = usize::from(nlp.inner.keeps_hessian);
+        let keeps_hessian = Arc::clone(&nlp.inner.keeps_hessian);
+        let mut first_exact = usize::from(keeps_hessian.load(Relaxed));
+        // From these residuals Newton's method needs two more steps, and as a rule still does if the
+        // first of them has the last solve's Hessian.
+        let two_steps = options.tolerance().sqrt()..options.tolerance().cbrt();
         let mut observer = |step: &Step| {
             let iteration = Iteration::new(step, mesh, points, cost_unit);
             log::debug!("{iteration}");
+            let residual = step.primal_infeasibility.max(step.dual_infeasibility);
+            if (step.iteration, first_exact) == (1, 1) && two_steps.contains(&residual) {
+                keeps_hessian.store(true, Relaxed);
+                first_exact = 2;
+            }
             *convex = step.iteration > first_exact
                 && step.regularization == 0.0
                 && !options.approximates_hessian();
@@ -273,7 +283,7 @@ impl Run<'_, '_> {
             if stop.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
         let outcome = self.kept.ipopt.solve(shape, nlp, start, &list, &mut observer)?;
-        nlp.inner.keeps_hessian = false;
+        keeps_hessian.store(false, Relaxed);
         Ok((outcome, stop))
     }
 

@@ -25,6 +25,7 @@ mod tests;
 mod turns;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rayon::ThreadPool;
 
@@ -67,7 +68,8 @@ pub(crate) struct Transcription {
     /// Whether the values and the Jacobian are those of `variables`.
     current: [bool; 2],
     /// Whether the last Hessian serves once more. A re-solve starts where that was evaluated.
-    pub keeps_hessian: bool,
+    /// It is shared with the observer of the iterations, which decides.
+    pub keeps_hessian: Arc<AtomicBool>,
     points: Vec<Store>,
     ends: Vec<Store>,
     /// Whether each phase's times are differentiated in.
@@ -121,7 +123,7 @@ impl Transcription {
             layout,
             variables,
             current,
-            keeps_hessian: false,
+            keeps_hessian: Arc::default(),
             points,
             ends,
             timed,
@@ -179,7 +181,7 @@ impl Transcription {
         if self.timed.contains(&true) {
             self.evaluate_jacobian()?;
         }
-        if !std::mem::take(&mut self.keeps_hessian) {
+        if !self.keeps_hessian.swap(false, Relaxed) {
             self.evaluate(Order::Hessian(cost_factor, multipliers))?;
         }
         Ok(())

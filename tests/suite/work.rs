@@ -69,18 +69,21 @@ impl Model for Counted {
     }
 }
 
+fn springs(states: usize, counts: &Arc<[AtomicUsize; 3]>) -> Problem {
+    Problem::new(Counted(Arc::clone(counts)))
+        .time(0.0, 1.0)
+        .states((0..states).map(|k| State::new(format!("x{k}")).start(1.0).guess(1.0)))
+        .control(Control::new("u"))
+}
+
 /// The passes of each order for each point, in the second iteration.
 fn passes(states: usize) -> [f64; 3] {
     let (counts, mut seen) = (Arc::new([0; 3].map(AtomicUsize::new)), Vec::new());
-    let problem = Problem::new(Counted(Arc::clone(&counts)))
-        .time(0.0, 1.0)
-        .states((0..states).map(|k| State::new(format!("x{k}")).start(1.0).guess(1.0)))
-        .control(Control::new("u"));
     let solver = Solver::new(&benchmark(5, 4)).unwrap().on_iteration(|_| {
         seen.push([0, 1, 2].map(|order| counts[order].load(Relaxed)));
         std::ops::ControlFlow::Continue(())
     });
-    { solver }.solve(&problem).unwrap();
+    { solver }.solve(&springs(states, &counts)).unwrap();
     [0, 1, 2].map(|order| (seen[2][order] - seen[1][order]) as f64 / 20.0)
 }
 
@@ -89,6 +92,26 @@ fn each_derivative_is_evaluated_once_for_each_point_and_wide_models_stay_linear(
     assert_eq!(passes(2), [1.0, 1.0, 4.0]);
     // 41 inputs in groups of four; 41 entries and a check, where a dense Hessian has 861.
     assert_eq!(passes(40), [1.0, 11.0, 42.0]);
+}
+
+#[test]
+fn a_short_re_solve_evaluates_the_hessian_only_for_its_last_step() {
+    let (counts, settings) = (Arc::new([0; 3].map(AtomicUsize::new)), benchmark(5, 4));
+    for (start, expected) in [(1.001, &[false, true][..]), (1.01, &[false, false, true])] {
+        let (mut problem, mut seen) = (springs(2, &counts), Vec::new());
+        let mut solver = Solver::new(&settings).unwrap().on_iteration(|_| {
+            seen.push(counts[2].load(Relaxed));
+            std::ops::ControlFlow::Continue(())
+        });
+        let first = solver.solve(&problem).unwrap();
+        problem.set_start("x0", start).unwrap();
+        let warm = solver.solve_again(&problem).unwrap();
+        drop(solver);
+        let steps = seen[first.iterations() + 1..].windows(2);
+        assert_eq!(steps.map(|pair| pair[1] > pair[0]).collect::<Vec<_>>(), expected);
+        let cold = problem.solve(&settings).unwrap();
+        assert_near(warm.costate_at(0.0).unwrap()[0], cold.costate_at(0.0).unwrap()[0], 1e-8);
+    }
 }
 
 #[test]
