@@ -169,28 +169,44 @@ fn degree() -> Outcome {
     Ok(())
 }
 
+/// Runs the solves 0 and 1 in turns, so that both meet the same load on the machine. Gives the cells
+/// of a table: the least time of each, the ratio of those, and the median ratio within a round.
+fn in_turns(rounds: usize, mut solve: impl FnMut(usize) -> Outcome<Solution>) -> Outcome<String> {
+    let mut time = |which: usize| -> Outcome<f64> {
+        let began = Instant::now();
+        solve(which)?;
+        Ok(began.elapsed().as_secs_f64())
+    };
+    let mut pairs = (0..rounds).map(|_| Ok([time(0)?, time(1)?])).collect::<Outcome<Vec<_>>>()?;
+    let [first, second] = [0, 1].map(|k| pairs.iter().map(|p| p[k]).fold(f64::INFINITY, f64::min));
+    pairs.sort_by(|a, b| (a[0] / a[1]).total_cmp(&(b[0] / b[1])));
+    let (ratio, median) = (first / second, pairs[rounds / 2][0] / pairs[rounds / 2][1]);
+    Ok(format!("{} | {} | {ratio:.2} | {median:.2}", seconds(first), seconds(second)))
+}
+
 fn again() -> Outcome {
     let (mut problem, settings) = (quadrotor::problem(), settings(20, 5));
-    let (cold, first) = fastest(|| problem.solve(&settings))?;
-    let (mut solver, mut factor) = (Solver::new(&settings)?, 1.0);
-    solver.solve(&problem)?;
-    let (warm, last) = fastest(|| {
-        factor = if factor == 1.0 { 1.01 } else { 1.0 };
-        for (state, start) in first.phases()[0].states().iter().zip(first.initial_state()) {
-            problem.set_start(&state.name, start * factor)?;
-        }
-        solver.solve_again(&problem)
+    let (mut solver, mut factor, mut counts) = (Solver::new(&settings)?, 1.0, [0; 2]);
+    let first = solver.solve(&problem)?;
+    let cells = in_turns(201, |which| {
+        let solution = if which == 0 {
+            quadrotor::problem().solve(&settings)?
+        } else {
+            factor = if factor == 1.0 { 1.01 } else { 1.0 };
+            for (state, start) in first.phases()[0].states().iter().zip(first.initial_state()) {
+                problem.set_start(&state.name, start * factor)?;
+            }
+            solver.solve_again(&problem)?
+        };
+        counts[which] = solution.iterations();
+        Ok(solution)
     })?;
-    let (counts, ratio) = ([first.iterations(), last.iterations()], cold / warm);
-    println!(
-        "`quadrotor`, 20 × 5: cold {}, after a 1 % change {}; iterations {counts:?}; ratio {ratio:.1}",
-        seconds(cold),
-        seconds(warm)
-    );
+    println!("| Solve | Iterations | Cold | Again | Ratio of the fastest | Median ratio |");
+    println!("|---|---|---|---|---|---|");
+    println!("| `quadrotor`, 20 × 5 | {} and {} | {cells} |", counts[0], counts[1]);
     Ok(())
 }
 
-/// Solves with one thread and with two take turns, so that both meet the same load on the machine.
 fn threads() -> Outcome {
     println!("| Solve, cold | One thread | Two | Ratio of the fastest | Median ratio |");
     println!("|---|---|---|---|---|");
@@ -203,22 +219,9 @@ fn threads() -> Outcome {
     ];
     for (name, intervals, points, rounds) in cases {
         let (problem, settings) = (problem(name)?, settings(intervals, points).coarse_start(false));
-        let time = |threads: usize| -> Outcome<f64> {
-            let began = Instant::now();
-            problem.solve(&settings.clone().threads(threads))?;
-            Ok(began.elapsed().as_secs_f64())
-        };
-        let mut pairs =
-            (0..rounds).map(|_| Ok([time(1)?, time(2)?])).collect::<Outcome<Vec<_>>>()?;
-        let [one, two] = [0, 1].map(|k| pairs.iter().map(|p| p[k]).fold(f64::INFINITY, f64::min));
-        pairs.sort_by(|a, b| (a[0] / a[1]).total_cmp(&(b[0] / b[1])));
-        println!(
-            "| `{name}`, {intervals} × {points} | {} | {} | {:.2} | {:.2} |",
-            seconds(one),
-            seconds(two),
-            one / two,
-            pairs[rounds / 2][0] / pairs[rounds / 2][1]
-        );
+        let cells =
+            in_turns(rounds, |which| Ok(problem.solve(&settings.clone().threads(which + 1))?))?;
+        println!("| `{name}`, {intervals} × {points} | {cells} |");
     }
     Ok(())
 }
