@@ -10,7 +10,7 @@ use rand_chacha::ChaCha8Rng;
 
 use crate::problems::{min_climb, orbit_raising};
 use crate::reference::{Case, cases};
-use crate::support::assert_near;
+use crate::support::{assert_near, reached, seeds};
 
 #[test]
 fn every_documented_tuning_solves() {
@@ -30,7 +30,7 @@ fn a_spike_in_the_costates_hides_no_error_of_the_cost() {
     let settings = Settings::default().tolerance(7.6e-3).intervals(7).max_points(500);
     let settings = settings.ipopt("mu_target", 8.9e-5).ipopt("warm_start_init_point", "no");
     let result = min_climb::problem().unwrap().solve(&settings);
-    let solution = result.as_ref().unwrap_or_else(|error| error.solution().unwrap());
+    let solution = reached(&result);
     let spoilt = solution.history().iter().filter(|mesh| mesh.cost > 1.1 * min_climb::COST);
     let least = spoilt.map(|mesh| mesh.estimate).reduce(f64::min);
     assert!(least.is_some_and(|estimate| estimate > 0.05), "{solution}");
@@ -89,7 +89,7 @@ fn draw(random: &mut ChaCha8Rng) -> (Settings, Option<f64>) {
 /// Solves, and uses whatever comes back. Gives the error of the cost, if it counts as solved.
 fn exercise(case: &Case, settings: &Settings) -> Option<f64> {
     let result = case.problem.solve(settings);
-    let solution = result.as_ref().unwrap_or_else(|error| error.solution().expect("it is valid"));
+    let solution = reached(&result);
     assert!(solution.to_string().contains("cost"));
     if let Ok(analysis) = Analysis::new(&case.problem, solution) {
         let given = Given::start(&solution.phases()[0].states()[0].name);
@@ -106,7 +106,7 @@ fn exercise(case: &Case, settings: &Settings) -> Option<f64> {
 /// `SEEDS` sets the number of draws.
 #[test]
 fn no_valid_settings_panic_or_pass_a_wrong_cost() {
-    let seeds: u64 = std::env::var("SEEDS").map_or(100, |seeds| seeds.parse().unwrap());
+    let seeds = seeds(100);
     let (cases, mut faults, mut judged) = (cases(), Vec::new(), 0);
     for seed in 0..seeds {
         let mut random = ChaCha8Rng::seed_from_u64(seed);

@@ -4,7 +4,7 @@ use costate::prelude::*;
 use rand::{RngExt, SeedableRng};
 
 use crate::reference::cases;
-use crate::support::largest;
+use crate::support::{largest, seeds};
 
 /// The stated guess of every state and control, each bent by a random smooth offset.
 fn perturbed(problem: &Problem, [start, best]: [&Solution; 2], seed: u64) -> Problem {
@@ -34,7 +34,7 @@ fn perturbed(problem: &Problem, [start, best]: [&Solution; 2], seed: u64) -> Pro
 /// `SEEDS=10` with `--nocapture` prints the counts in `docs/accuracy.md`.
 #[test]
 fn perturbed_guesses_reach_the_reference_cost() {
-    let seeds: u64 = std::env::var("SEEDS").map_or(1, |seeds| seeds.parse().unwrap());
+    let seeds = seeds(1);
     let mut missed = 0;
     for case in cases() {
         let settings =

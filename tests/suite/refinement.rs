@@ -5,7 +5,9 @@ use costate::prelude::*;
 
 use crate::closed_forms;
 use crate::problems::{bryson_denham, hager, hypersensitive, moon_lander, shuttle};
-use crate::support::{assert_mentions, assert_near, failure, fixed_mesh, largest, refined};
+use crate::support::{
+    assert_mentions, assert_near, failure, fixed_mesh, largest, reached, refined,
+};
 
 #[test]
 fn true_errors_follow_the_tolerance() {
@@ -30,7 +32,7 @@ fn the_estimate_is_never_below_a_tenth_of_the_true_error() {
         let mut pairs = Vec::new();
         for meshes in 1.. {
             let result = known.problem.solve(&refined(1e-8).max_meshes(meshes));
-            let solution = result.as_ref().unwrap_or_else(|error| error.solution().unwrap());
+            let solution = reached(&result);
             let ([state, _, costate, cost], estimate) =
                 (known.judged_errors(solution), solution.estimate());
             let error = largest([state, costate, cost]);

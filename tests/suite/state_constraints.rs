@@ -60,8 +60,7 @@ const TOUCH: Bounce = Bounce { wall: 0.2, speeds: [1.0, 0.8] };
 #[test]
 fn costates_meet_the_tolerance_for_any_wall() {
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(3);
-    let cases = std::env::var("SEEDS").map_or(20, |count| count.parse().unwrap());
-    for _ in 0..cases {
+    for _ in 0..seeds(20) {
         let speeds = [1.0, random.random_range(0.7..1.4)];
         let bounce = Bounce { wall: random.random_range(0.08..0.21), speeds };
         for tolerance in [1e-5, 1e-7] {

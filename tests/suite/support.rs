@@ -13,6 +13,11 @@ pub fn refined(tolerance: f64) -> Settings {
     Settings::default().intervals(4).points(4).tolerance(tolerance)
 }
 
+/// The number of draws for a property test: `SEEDS` if that is set.
+pub fn seeds(default: u64) -> u64 {
+    std::env::var("SEEDS").map_or(default, |count| count.parse().unwrap())
+}
+
 /// The largest magnitude, or NaN if there is one.
 pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
     values.into_iter().map(f64::abs).max_by(f64::total_cmp).expect("there are values")
@@ -36,6 +41,12 @@ pub fn refusal(result: Result<Solution, Error>) -> InputError {
         Err(Error::Input(error)) => error,
         other => panic!("expected a refusal, got {other:?}"),
     }
+}
+
+/// The solution, or the iterate of a solve that failed.
+#[track_caller]
+pub fn reached(result: &Result<Solution, Error>) -> &Solution {
+    result.as_ref().unwrap_or_else(|error| error.solution().expect("the input is valid"))
 }
 
 /// The iterate and the message of a solve that must end with `status`.
