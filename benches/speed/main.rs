@@ -187,10 +187,10 @@ fn in_turns(rounds: usize, mut solve: impl FnMut(usize) -> Outcome<Solution>) ->
 fn again() -> Outcome {
     let (mut problem, settings) = (quadrotor::problem(), settings(20, 5));
     let (mut solver, mut factor, mut counts) = (Solver::new(&settings)?, 1.0, [0; 2]);
-    let first = solver.solve(&problem)?;
+    let (first, unchanged) = (solver.solve(&problem)?, quadrotor::problem());
     let cells = in_turns(201, |which| {
         let solution = if which == 0 {
-            quadrotor::problem().solve(&settings)?
+            unchanged.solve(&settings)?
         } else {
             factor = if factor == 1.0 { 1.01 } else { 1.0 };
             for (state, start) in first.phases()[0].states().iter().zip(first.initial_state()) {
