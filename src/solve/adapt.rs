@@ -2,9 +2,10 @@
 
 use std::borrow::Cow;
 
-use super::attempt::{Attempt, Engine, Trial};
+use super::attempt::{Attempt, Trial};
 use super::budget::{Budget, Goal};
 use super::capacity;
+use super::engine::Engine;
 use super::judgement::Judgement;
 use super::retries::{self, Stage};
 use super::task::Task;

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::adapt::adapt;
-use super::attempt::{Attempt, Engine, Start, Trial};
+use super::attempt::{Attempt, Start, Trial};
 use super::budget::Goal;
 use super::capacity;
+use super::engine::Engine;
 use super::retries::{self, Stage};
 use super::task::Task;
 use crate::InputError;

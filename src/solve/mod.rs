@@ -7,6 +7,7 @@ mod attempt;
 mod budget;
 mod capacity;
 mod diagnosis;
+mod engine;
 mod error;
 mod iteration;
 mod judgement;

@@ -1,6 +1,7 @@
 //! What is tried on a mesh, and in which order, until IPOPT converges.
 
-use super::attempt::{Attempt, Engine, Start, Trial};
+use super::attempt::{Attempt, Start, Trial};
+use super::engine::Engine;
 use super::task::Task;
 use crate::InputError;
 use crate::mesh::Mesh;

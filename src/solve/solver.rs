@@ -7,7 +7,7 @@ use std::time::Instant;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::again::{Memory, Origin, Plan};
-use super::attempt::{Callback, Engine, Kept};
+use super::engine::{Callback, Engine, Kept};
 use super::error::Error;
 use super::iteration::Iteration;
 use super::task::Task;

@@ -1,0 +1,125 @@
+//! The NLP of a mesh at its starting point, built anew or kept from the last solve.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::Engine;
+use crate::InputError;
+use crate::mesh::Mesh;
+use crate::nlp::{Iterate, Shape};
+use crate::scaling::Scales;
+use crate::solution::{ArcKind, Solution};
+use crate::solve::attempt::{Start, Trial};
+use crate::solve::capacity;
+use crate::solve::task::Task;
+use crate::sqp::Subproblem;
+use crate::start::{self, StateGuess, guess, project, restart};
+use crate::transcription::{Fixed, Layout, NlpPoint, Scaled, Transcription};
+
+/// The NLP of the last solve, with all that can serve again.
+pub(in crate::solve) struct Workspace {
+    pub(super) nlp: Scaled,
+    pub(super) shape: Shape,
+    pub(super) scales: Scales,
+    pub(super) last: Iterate,
+    /// Whether IPOPT's last factorisation has already shown the curvature to be positive.
+    pub(super) convex: bool,
+    /// The factors of our own Newton steps, if those reached `last`.
+    pub(super) steps: Option<Subproblem>,
+}
+
+impl Workspace {
+    /// Whether some direction that keeps the active constraints lowers the cost.
+    pub fn is_saddle(&mut self, solution: &Solution) -> bool {
+        // Scaled curvature is of order one, and a little of it is only the error of the solve. On
+        // a singular arc, where it is zero, the mesh alone gives it a sign.
+        let mut arcs = solution.phases.iter().flat_map(|phase| phase.arcs.iter().flatten());
+        let noise = if arcs.any(|arc| arc.kind == ArcKind::Singular) { 1e-3 } else { 1e-6 };
+        !self.convex
+            && self.nlp.descent_directions(&self.shape, &self.last, noise).is_some_and(|n| n > 0)
+    }
+}
+
+impl Engine<'_, '_> {
+    /// The NLP at its starting point, and the multipliers of a warm start.
+    pub(super) fn prepare(
+        &mut self,
+        task: &Task,
+        Trial { meshes, .. }: Trial,
+        start: Start,
+    ) -> Result<(Workspace, Option<Vec<f64>>), InputError> {
+        if let Some(reused) = self.reuse(task, meshes, start) {
+            return Ok(reused);
+        }
+        capacity::check_meshes(&task.problem, meshes, task.settings)?;
+        let layout = Layout::new(&task.problem, meshes.to_vec());
+        let first = &*task.first_scales;
+        let own_scales = |variables: &[f64]| {
+            Scales::from_guess(&task.problem, &NlpPoint { layout: &layout, variables })
+        };
+        let (variables, multipliers, scales) = match start {
+            Start::Guess(StateGuess::Integrated) | Start::Adjoint(StateGuess::Integrated) => {
+                let variables = guess(&task.problem, &layout, StateGuess::Integrated)?;
+                let scales = own_scales(&variables);
+                (variables, None, scales)
+            }
+            Start::Guess(source) | Start::Adjoint(source) => {
+                (guess(&task.problem, &layout, source)?, None, first.clone())
+            }
+            Start::Adaptive | Start::Unscaled => {
+                (guess(&task.problem, &layout, StateGuess::Stated)?, None, first.clone())
+            }
+            Start::Projected => {
+                let mut variables = guess(&task.problem, &layout, StateGuess::Stated)?;
+                project(&task.problem, &layout, first, &mut variables);
+                let scales = own_scales(&variables);
+                (variables, None, scales)
+            }
+            Start::Warm(solution) | Start::Primal(solution) | Start::Nudged(solution) => {
+                let (mut variables, multipliers) = restart(&task.problem, &layout, solution);
+                let scales = first.revised(&task.problem, solution).with_overrides(&task.problem);
+                if let Start::Nudged(_) = start {
+                    start::nudge(&task.problem, &layout, &scales, &mut variables);
+                }
+                (variables, matches!(start, Start::Warm(_)).then_some(multipliers), scales)
+            }
+        };
+        let (problem, points) = (Arc::clone(&task.problem), layout.points());
+        let mut inner = Transcription::new(
+            problem,
+            layout,
+            variables,
+            &scales,
+            &self.kept.branches,
+            Fixed::Skipped,
+        );
+        inner.set_threads(self.kept.threads.clone());
+        let is_scaled = task.settings.scaling && !matches!(start, Start::Unscaled);
+        let scales = if is_scaled { scales } else { Scales::unit(&task.problem) };
+        let nlp = Scaled::new(inner, &scales, task.options().tolerance())
+            .giving_way(0.1 * task.tolerance().resolution());
+        let entries = nlp.entries();
+        capacity::check_entries(points, entries.iter().sum(), task.settings)?;
+        let shape = nlp.shape(entries);
+        let last = Iterate::default();
+        Ok((Workspace { nlp, shape, scales, last, convex: false, steps: None }, multipliers))
+    }
+
+    /// Sets the last NLP to a changed problem, if that has the same layout. Either way, the last
+    /// NLP is no longer kept, so its memory is free before the next is built.
+    fn reuse(
+        &mut self,
+        task: &Task,
+        meshes: &[Mesh],
+        start: Start,
+    ) -> Option<(Workspace, Option<Vec<f64>>)> {
+        let mut workspace = self.kept.workspace.take().filter(|_| self.history.is_empty())?;
+        let Start::Warm(solution) = start else { return None };
+        let layout = Layout::new(&task.problem, meshes.to_vec());
+        let (variables, multipliers) = restart(&task.problem, &layout, solution);
+        let fits = workspace.nlp.inner.rebind(Arc::clone(&task.problem), layout, variables)
+            && workspace.nlp.fill_bounds(&mut workspace.shape);
+        workspace.nlp.inner.keeps_hessian.store(workspace.convex, Relaxed);
+        fits.then_some((workspace, Some(multipliers)))
+    }
+}
