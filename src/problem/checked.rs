@@ -114,6 +114,9 @@ pub(crate) struct CheckedPhase {
     pub states: Vec<Item>,
     /// The range of each state at the start and at the end, within its bounds.
     pub end_bounds: [Vec<Bounds>; 2],
+    /// At the start and at the end, the states that a continuity link ties to a fixed value, and `None`
+    /// if it so ties the time. Their own limits could only repeat the link.
+    pub tied: [Vec<Option<usize>>; 2],
     pub controls: Vec<Item>,
     pub paths: Vec<Item>,
     pub integrals: Vec<Item>,
@@ -122,6 +125,12 @@ pub(crate) struct CheckedPhase {
 }
 
 impl CheckedPhase {
+    /// The range of a state, or else of the time, at the start (`side` 0) or the end, unless a link implies it.
+    pub fn open_range(&self, side: usize, state: Option<usize>) -> Bounds {
+        let stated = state.map_or(self.times[side], |state| self.end_bounds[side][state]);
+        if self.tied[side].contains(&state) { Bounds::FREE } else { stated }
+    }
+
     /// What is limited at all times: the states, the controls, then the path constraints.
     pub fn signals(&self) -> impl Iterator<Item = &Item> {
         self.states.iter().chain(&self.controls).chain(&self.paths)

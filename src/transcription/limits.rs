@@ -11,15 +11,15 @@ use crate::scaling::Scales;
 pub(crate) fn variable_bounds(problem: &Checked, layout: &Layout, variable: Variable) -> Bounds {
     match variable {
         Variable::Parameter(index) => problem.parameters[index].bounds,
-        Variable::Time { phase, index: 0 } => problem.phases[phase].times[0],
+        Variable::Time { phase, index: 0 } => problem.phases[phase].open_range(0, None),
         Variable::Time { phase, index } if index + 1 == layout.phases[phase].times.len() => {
-            problem.phases[phase].times[1]
+            problem.phases[phase].open_range(1, None)
         }
         Variable::Time { .. } => Bounds::FREE,
         Variable::State { at, node, state } => {
             let phase = &problem.phases[at.phase];
             match node {
-                Node::Start => phase.end_bounds[0][state],
+                Node::Start => phase.open_range(0, Some(state)),
                 Node::Gauss(_) => {
                     let segments = &layout.phases[at.phase].mesh.segments;
                     segments[layout.interval(at).segment]
@@ -29,7 +29,7 @@ pub(crate) fn variable_bounds(problem: &Checked, layout: &Layout, variable: Vari
                 Node::End if at.interval + 1 < layout.phases[at.phase].intervals.len() => {
                     Bounds::FREE
                 }
-                Node::End => phase.end_bounds[1][state],
+                Node::End => phase.open_range(1, Some(state)),
             }
         }
         Variable::Control { at, control, .. } => {

@@ -76,6 +76,25 @@ pub(super) fn check_link(
     Ok(CheckedLink { name: link.name.clone(), map, ends, constraints, carried, carries_time })
 }
 
+/// Notes in each phase what its continuity links tie to a fixed value.
+pub(super) fn note_tied(phases: &mut [CheckedPhase], links: &[CheckedLink]) {
+    for link in links {
+        let states = link.carried.iter().flatten().map(|carry| [carry.from, carry.to].map(Some));
+        for pair in link.carries_time.then_some([None; 2]).into_iter().chain(states) {
+            let is_fixed = [0, 1].map(|end| {
+                let (phase, side) = (&phases[link.ends[end].0], link.ends[end].1);
+                pair[end]
+                    .map_or(phase.times[side], |state| phase.end_bounds[side][state])
+                    .is_fixed()
+            });
+            for end in (0..2).filter(|&end| is_fixed[1 - end] && !is_fixed[end]) {
+                let (phase, side) = link.ends[end];
+                phases[phase].tied[side].push(pair[end]);
+            }
+        }
+    }
+}
+
 /// Refuses links that repeat each other, and phases that nothing ties to the first.
 pub(super) fn check_ties(
     Checked { phases, links, allowances, .. }: &Checked,

@@ -9,7 +9,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use self::items::{check_item, check_names};
-use self::link::{check_link, check_ties};
+use self::link::{check_link, check_ties, note_tied};
 use self::phase::check_phase;
 use super::allowance::Allowance;
 use super::checked::{Checked, CheckedPhase};
@@ -68,7 +68,8 @@ impl Problem {
             check_link(link, ends, &phases, parameters, &library)
                 .map_err(|error| within(link, error))
         });
-        let (links, parameters) = (links.collect::<Result<_, _>>()?, parameters.clone());
+        let (links, parameters) = (links.collect::<Result<Vec<_>, _>>()?, parameters.clone());
+        note_tied(&mut phases, &links);
         let sense = if self.maximize { -1.0 } else { 1.0 };
         let folding = expansion.map(|own| Arc::new(own.folding));
         let checked = Checked { phases, links, parameters, allowances, sense, library, folding };

@@ -67,6 +67,7 @@ pub(super) fn check_phase(
     };
     let [point_map, ends_map, output_map] = maps(phase, sizes, &states, parameters, library);
     Ok(CheckedPhase {
+        tied: Default::default(),
         name: phase.name.clone(),
         sizes,
         point_map,
