@@ -130,7 +130,7 @@ impl Program {
         }
         for _ in 0..4 + 3 * (self.step.len() + self.rows.len()) {
             self.solve_active();
-            if !self.add_violated() && !self.drop_pulling(force) {
+            if !self.add_violated() && !self.drop_blocking() && !self.drop_pulling(force) {
                 return true;
             }
         }
@@ -205,6 +205,19 @@ impl Program {
             .filter(|(held, room, value)| **held == Hold::Free && room.violation(*value) > ROUNDING)
             .max_by(|a, b| a.1.violation(a.2).total_cmp(&b.1.violation(b.2)));
         worst.map(|(held, room, value)| *held = Hold::stopping(room, value)).is_some()
+    }
+
+    /// Releases a variable whose limit keeps an active row from being met.
+    fn drop_blocking(&mut self) -> bool {
+        let Self { rows, held, room, step, .. } = self;
+        let blocking = rows.iter().filter(|row| row.held != Hold::Free).find_map(|row| {
+            let excess = dot(&row.gradient, step) - row.held.target(row.room);
+            let blocks = |&j: &usize| held[j].pull(room[j], -excess * row.gradient[j]) > ROUNDING;
+            (0..held.len())
+                .find(blocks)
+                .filter(|_| row.room.violation(dot(&row.gradient, step)) > ROUNDING)
+        });
+        blocking.map(|j| held[j] = Hold::Free).is_some()
     }
 
     fn drop_pulling(&mut self, force: f64) -> bool {
