@@ -7,6 +7,7 @@ use super::errors::{Peaks, Tolerance};
 use super::exemptions;
 use super::sizes::Sizes;
 use crate::gauss::legendre;
+use crate::mesh::Regime;
 use crate::problem::CheckedPhase;
 use crate::scaling::LEAST;
 use crate::solution::{Exemption, ExemptionCause, PhaseSolution, Unjudged};
@@ -90,6 +91,14 @@ impl Comparison<'_> {
         let furthest = each.max_by(|a, b| a.1.total_cmp(&b.1));
         let (peak, expected) = furthest.map_or((0.0, 0.0), |(node, error)| (node.tau, error));
         let mut local = highest_degrees(&nodes, &errors, self.phase.mesh.points[k]);
+        // A singular control has half the degree, and so has the error that it leaves. What an interval
+        // inherits shows at its ends too.
+        let is_singular = self.phase.mesh.regimes(k).contains(&Regime::Singular);
+        for (half, local) in local.iter_mut().enumerate().filter(|_| is_singular) {
+            let each = errors.chunks_exact(columns.states).skip(half).step_by(2).map(largest);
+            let ends = each.clone().take(1).chain(each.clone().next_back()).fold(0.0, f64::max);
+            *local = local.max(each.fold(0.0, f64::max) - 2.0 * ends);
+        }
         let drift = self.drift(k, &nodes, &rows, 3.0 * expected);
         if let Some(drift) = drift {
             local[0] = drift;

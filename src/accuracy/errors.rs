@@ -8,6 +8,10 @@ use crate::hamiltonian::LowerMinima;
 use crate::scaling::Scales;
 use crate::solution::{Estimate, Exemption, Solution};
 
+/// A solution with a smaller error has the right arcs but for brief ones, is feasible enough for its cost
+/// to mean something, and is near enough for whole Newton steps to converge from it.
+pub(crate) const SOUND: f64 = 1e-2;
+
 /// The largest of some errors, and where it is.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Peak {
@@ -74,8 +78,13 @@ pub(crate) struct Errors {
     pub exemptions: Vec<Exemption>,
     /// Whether the multipliers are mostly a part that the conditions leave open.
     pub has_open_multipliers: bool,
-    /// The largest error that a hidden junction causes next to a contact, on a mesh that holds arcs.
-    pub pull_at_contacts: f64,
+    /// The largest error that a hidden junction causes where held limits can share their load.
+    pub shared_pull: f64,
+    /// The relative error of the cost that a finer quadrature of H shows. It needs no step, and so holds
+    /// where that is too long to be linear, but it overstates the error of stiff dynamics.
+    pub quadrature: f64,
+    /// Whether the levels are only each interval's own residuals, since no step was found.
+    pub is_local: bool,
 }
 
 impl Errors {
@@ -86,7 +95,9 @@ impl Errors {
             phases: Vec::new(),
             exemptions: Vec::new(),
             has_open_multipliers: false,
-            pull_at_contacts: 0.0,
+            shared_pull: 0.0,
+            quadrature: f64::INFINITY,
+            is_local: false,
         }
     }
 

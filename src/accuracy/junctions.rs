@@ -45,6 +45,9 @@ pub(super) fn hidden(
                 Regime::Upper => Some(1.0),
                 _ => side(phase, k, signal, sizes).filter(|_| is_linear),
             };
+            if is_linear && full > 0.0 {
+                *error += misplaced_switch(phase, k, signal, sizes, full);
+            }
             if let Some(side) = side.filter(|_| full > 0.0) {
                 *error += wrong_pull(
                     phase,
@@ -103,6 +106,41 @@ fn wrong_pull(phase: &PhaseSolution, k: usize, signal: usize, factor: f64, smoot
         sum += (1.0 + scheme.points()[0]) / 2.0 * (pull(-1.0) + pull(1.0));
     }
     sum / 2.0 * phase.mesh.share(k)
+}
+
+/// How far, as a share of the phase, a switch that lies on an end of an interval is from its place, unless its
+/// time was solved for. The switching function vanishes there, on the side at least on which no state
+/// rests on a limit. Its slope counts as `least_slope` at least.
+fn misplaced_switch(
+    phase: &PhaseSolution,
+    k: usize,
+    signal: usize,
+    sizes: &Sizes,
+    least_slope: f64,
+) -> f64 {
+    let (table, column) = (&phase.table, phase.table.columns.multiplier(signal));
+    let segment = &phase.mesh.segment(k).intervals;
+    let pairs = [k.wrapping_sub(1), k]
+        .into_iter()
+        .filter(|first| (segment.start..segment.end - 1).contains(first));
+    let distances = pairs.filter_map(|first| {
+        let sides = [
+            (first, 1.0, table.gauss_rows_of(first).end - 1),
+            (first + 1, -1.0, table.gauss_rows_of(first + 1).start),
+        ];
+        let [before, after] = sides.map(|own| side_at(phase, own.2, signal, sizes, 1e-6));
+        (before? != after?).then_some(())?;
+        let each = sides.map(|(k, tau, row)| {
+            let (scheme, mut basis, mut at_end) = (table.scheme(k), Vec::new(), [0.0]);
+            scheme.basis(Support::Gauss, tau, &mut basis);
+            table.combine((k, Support::Gauss), &basis, column..column + 1, &mut at_end);
+            let margin = phase.mesh.share(k) * (1.0 + scheme.points()[0]) / 2.0;
+            let slope = (table.row(row)[column] - at_end[0]).abs() / margin;
+            (at_end[0].abs() / slope.max(least_slope)).min(margin)
+        });
+        Some(each[0].min(each[1]))
+    });
+    distances.fold(0.0, f64::max)
 }
 
 /// Where the control that minimises H at an end is on a limit and the nearest Gauss point is not, or

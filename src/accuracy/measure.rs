@@ -11,7 +11,7 @@ use super::sizes::{Sizes, of_dual};
 use super::{contacts, exemptions, junctions, pulses};
 use crate::hamiltonian::{Instant, LowerMinima};
 use crate::mesh::Mesh;
-use crate::newton::{Correction, Purpose};
+use crate::newton::{Correction, NONLINEAR, Purpose};
 use crate::problem::Checked;
 use crate::scaling::{LEAST, Scales, Site};
 use crate::solution::{Estimate, Exemption, ExemptionCause, Reading, Solution, Unjudged};
@@ -52,9 +52,13 @@ pub(crate) fn measure(
     errors.peaks.state.raise(correction.shortfall, || "a correction that did not converge".into());
     errors.peaks.cost.raise((correction.cost - solution.cost).abs() / cost_size, String::new);
 
+    let between = measured.iter().flat_map(|own| &own.between);
+    errors.quadrature = between.map(|own| own.quadratures[0].abs()).sum::<f64>() / cost_size;
+
     let blames = attribution::blame(&mut correction, solution, scales, &measured, tolerance);
     add_sources(&mut errors, &measured, &blames);
-    if correction.shortfall > 0.1 {
+    errors.is_local = correction.shortfall > NONLINEAR;
+    if errors.is_local {
         // A step that was not found says nothing of where the error arises.
         for own in &mut errors.phases {
             let local = own.residuals.iter().zip(&own.estimates);
@@ -101,7 +105,7 @@ impl Survey<'_> {
             (0..parameters.len()).filter(|&i| !problem.parameters[i].bounds.is_fixed()).collect();
         let sizes = Sizes::new(phase, Some(corrected), scales, index, errors.tolerance)
             .with_stated(problem.stated_states(index), scales.cost);
-        let Errors { tolerance, peaks, exemptions, pull_at_contacts, .. } = errors;
+        let Errors { tolerance, peaks, exemptions, shared_pull, .. } = errors;
 
         let contacts = contacts::find((model, pattern), phase, (corrected, halves), &sizes);
         let comparison = Comparison {
@@ -125,8 +129,18 @@ impl Survey<'_> {
         let mut in_contact = vec![false; halves.len()];
         contacts.iter().for_each(|contact| in_contact[contact.intervals.clone()].fill(true));
         let mut hidden = junctions::hidden(phase, &mut instant, &sizes, scales.cost, &in_contact);
-        let pulls = hidden.iter().zip(&in_contact).filter(|own| *own.1 && phase.mesh.has_arcs());
-        *pull_at_contacts = pulls.fold(*pull_at_contacts, |most, own| own.0.max(most));
+        // Limits share their load in any ratio at a contact, and where more are held than there are controls.
+        let is_shared = |&k: &usize| {
+            let segment = phase.mesh.segment(k);
+            let paths =
+                model.paths.iter().enumerate().map(|(i, path)| segment.path(i).narrow(path.bounds));
+            let held = segment.regimes.iter().filter(|own| own.is_on_bound()).count();
+            in_contact[k]
+                || (held > 0
+                    && held + paths.filter(|own| own.is_fixed()).count() > model.sizes.controls)
+        };
+        let pulls = (0..halves.len()).filter(is_shared).filter(|_| phase.mesh.has_arcs());
+        *shared_pull = pulls.fold(*shared_pull, |most, k| hidden[k].max(most));
         for (k, jump) in contacts.iter().flat_map(|contact| contact.hamiltonian_jumps(&phase.table))
         {
             hidden[k] += jump * phase.length() / scales.cost;

@@ -19,6 +19,6 @@ mod residuals;
 mod sizes;
 
 pub(crate) use audit::{breakdown, lost_derivative};
-pub(crate) use errors::{Errors, PhaseErrors, Tolerance};
+pub(crate) use errors::{Errors, PhaseErrors, SOUND, Tolerance};
 pub(crate) use measure::measure;
 pub(crate) use quick::measure_quickly;

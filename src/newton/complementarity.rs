@@ -11,6 +11,12 @@ use super::system::{SOFTEST, System};
 const RIGID: f64 = 1e13;
 const MOST_GUESSES: usize = 3;
 const MOST_ITERATIONS: usize = 60;
+/// The share of a step to which it is resolved.
+const DIGITS: f64 = 1e-2;
+/// A relative step beyond which the linearisation means little.
+pub(crate) const NONLINEAR: f64 = 0.1;
+/// A first step that is cut to this share shows that the barrier is too small.
+const STALLED: f64 = 0.2;
 
 /// One side of the range of a variable or a row.
 pub(super) struct Limit {
@@ -63,7 +69,7 @@ impl<'a> Search<'a> {
 
     /// `size` measures a step, and need not be resolved below `resolution`.
     pub fn run(mut self, resolution: f64, size: impl Fn(&[f64]) -> f64) -> Option<Found> {
-        let shortfall = match self.guess_active_set(resolution) {
+        let shortfall = match self.guess_active_set(resolution, &size) {
             Some(()) => 0.0,
             None => self.interior_point(None, resolution, size)?,
         };
@@ -136,7 +142,7 @@ impl<'a> Search<'a> {
     }
 
     /// The primal-dual active-set method, for as long as it is likely to end soon.
-    fn guess_active_set(&mut self, resolution: f64) -> Option<()> {
+    fn guess_active_set(&mut self, resolution: f64, size: impl Fn(&[f64]) -> f64) -> Option<()> {
         let limits = self.limits;
         let mut active: Vec<bool> = limits.iter().map(|l| l.force > l.weight * l.gap).collect();
         let mut last_changes = usize::MAX;
@@ -150,7 +156,8 @@ impl<'a> Search<'a> {
             self.advance(&direction, 1.0);
 
             // A violation is worth its square root to the costates, as a contact's place is.
-            let mut changes = 0;
+            let (mut changes, resolution) =
+                (0, resolution.max(DIGITS * size(&self.step).min(DIGITS)));
             for ((on, limit), force) in active.iter_mut().zip(limits).zip(&self.forces) {
                 let is_wrong = match *on {
                     true => *force < -resolution * limit.weight,
@@ -201,6 +208,11 @@ impl<'a> Search<'a> {
             };
             let barrier = self.barrier(&gaps, None);
             let (affine, length) = towards(self, &|_| 0.0, true);
+            // The method crawls unless it starts with gaps and forces as large as their changes.
+            if length < STALLED && left > 0.5 && barrier < 1.0 && shift == 0.0 {
+                (gaps, left) = (self.centre(Some(100.0 * barrier)), 1.0);
+                continue;
+            }
             let ratio = self.barrier(&gaps, Some((&affine, length.min(1.0)))) / barrier;
             let aim = barrier * ratio.clamp(0.05, 1.0).powi(3);
             let second_order =
@@ -219,9 +231,13 @@ impl<'a> Search<'a> {
                 root * root
             );
             shortfall = root.max(whole * left / (1.0 - left));
+            // Far from a minimum, the linear problem may have none.
+            if shift > 0.0 && whole > NONLINEAR {
+                return Some(whole);
+            }
             // Where the curvature is low, that root is only a small part of what is left.
             let is_at_rest = size(&direction.step) < resolution.max(0.1 * whole);
-            if shortfall < resolution.max(1e-2 * whole) && left < 1e-2 && is_at_rest {
+            if shortfall < resolution.max(DIGITS * whole) && left < DIGITS && is_at_rest {
                 return Some(0.0);
             }
         }
@@ -267,8 +283,8 @@ impl<'a> Search<'a> {
     /// Factors with the least shift that makes the curvature positive, and gives that shift. It slows
     /// the iteration in the flattest directions, and does not change its limit.
     fn factor_convex(&mut self, springs: &[f64], last: f64) -> Option<f64> {
-        let first = if last > 1e2 { last / 1e2 } else { 0.0 };
-        let shifts = std::iter::successors(Some(first), |shift| Some(f64::max(1e2, 30.0 * shift)));
+        let first = if last > 1e2 { last / 5.0 } else { 0.0 };
+        let shifts = std::iter::successors(Some(first), |shift| Some(f64::max(1e2, 10.0 * shift)));
         shifts
             .take_while(|&shift| shift < 1e20)
             .find(|&shift| self.factor(springs, shift) == Some(true))

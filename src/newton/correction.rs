@@ -24,7 +24,7 @@ const ROUNDING: f64 = 1e-15;
 /// No linear step is long enough to reach a limit that is this many sizes away.
 const OUT_OF_REACH: f64 = 1e6;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Purpose {
     /// The step also shrinks each segment that holds a touch to an instant. Their error is quadratic
     /// in their length, so that is a linear step to half the length.
@@ -33,6 +33,8 @@ pub(crate) enum Purpose {
     Polish,
     /// It reaches flatter directions too, of which a measurement sees a part.
     DeepPolish,
+    /// The same to within this error only, which is enough to tell whether it is worth taking.
+    Probe(f64),
     /// It also takes from the multipliers whatever the conditions leave open.
     LeastMultipliers,
     /// A step of steepest descent within the limits. It is nil if any multipliers with the right signs
@@ -100,7 +102,7 @@ impl Correction {
         let weights: Vec<f64> = unknowns.iter().map(|&u| points * share(layout, u)).collect();
         let flattest = (ROUNDING / resolution).clamp(0.1 * UNDETERMINED, 1e2 * UNDETERMINED);
         let flattest = match purpose {
-            Purpose::DeepPolish => 1e-2 * flattest,
+            Purpose::DeepPolish | Purpose::Probe(_) => 1e-2 * flattest,
             Purpose::Signs => {
                 values[..shape.hessian.nnz()].fill(0.0);
                 1.0
@@ -129,6 +131,7 @@ impl Correction {
         let search = Search::new(&mut system, &limits, &residuals);
         let Found { mut step, forces, shortfall } = match purpose {
             Purpose::Signs => search.run_from_afar(resolution, size)?,
+            Purpose::Probe(error) => search.run(error, size)?,
             _ => search.run(resolution, size)?,
         };
 
@@ -387,7 +390,8 @@ fn limits(
         let push = if unknown < x.len() { residuals[unknown] } else { -residuals[unknown] };
         for (sign, gap) in [(1.0, value - lower), (-1.0, upper - value)] {
             if gap < OUT_OF_REACH && (unknown < x.len() || lower != upper) {
-                let force = f64::max(sign * push, 0.0);
+                // Stiff dynamics have large residuals, which are no force where the limit is far away.
+                let force = if gap < LEAST { f64::max(sign * push, 0.0) } else { 0.0 };
                 limits.push(Limit { unknown, sign, gap, force, weight: weights[unknown] });
             }
         }

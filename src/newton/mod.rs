@@ -11,4 +11,5 @@ mod tests;
 
 pub use assembly::Assembly;
 pub(crate) use assembly::Linearization;
+pub(crate) use complementarity::NONLINEAR;
 pub(crate) use correction::{Correction, Purpose, Unknown};

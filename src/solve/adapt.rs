@@ -7,9 +7,12 @@ use super::budget::{Budget, Goal};
 use super::capacity;
 use super::engine::Engine;
 use super::judgement::Judgement;
+use super::options::ITERATIONS_A_MESH;
 use super::retries::{self, Stage};
 use super::task::Task;
 use crate::InputError;
+use crate::accuracy::Errors;
+use crate::newton::NONLINEAR;
 use crate::refine::Planner;
 use crate::solution::{Solution, Status};
 
@@ -58,7 +61,7 @@ pub(super) fn adapt(
             engine,
             trial,
             Some(&improved(&current)),
-            stage(task, engine, solution),
+            stage(task, engine, errors),
         )?;
         match next.status() {
             Status::Solved => planner.solved(next.solution()),
@@ -78,9 +81,14 @@ pub(super) fn adapt(
     Ok(best.ending(status, reason))
 }
 
-fn stage(task: &Task, engine: &Engine, last: &Solution) -> Stage {
-    let guess_serves = task.is_cold && engine.history[0].status == Status::Solved;
-    if guess_serves && last.estimate.cost > 0.1 { Stage::Restarting } else { Stage::Refining }
+fn stage(task: &Task, engine: &Engine, last: &Errors) -> Stage {
+    // A guess that needed a long search is no better a start than where that ended.
+    let first = &engine.history[0];
+    let guess_serves =
+        task.is_cold && first.status == Status::Solved && 4 * first.iterations < ITERATIONS_A_MESH;
+    let cost_error =
+        last.quadrature.min(if last.is_local { f64::INFINITY } else { last.estimate().cost });
+    if guess_serves && cost_error > NONLINEAR { Stage::Restarting } else { Stage::Refining }
 }
 
 /// A solution with any controls that give a lower H, to start the next mesh from.

@@ -2,14 +2,10 @@
 
 use super::error::Failure;
 use super::judgement::Judgement;
-use crate::accuracy::Tolerance;
+use crate::accuracy::{SOUND, Tolerance};
 use crate::mesh::Mesh;
 use crate::solution::{Solution, Status};
 use crate::start::StateGuess;
-
-/// A solution with a smaller error is feasible enough for its cost to mean something, and near enough
-/// for whole Newton steps to converge from it.
-pub(super) const SOUND: f64 = 1e-2;
 
 /// What to solve on, and how closely.
 #[derive(Clone, Copy)]

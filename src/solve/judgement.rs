@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::accuracy::{self, Errors, Tolerance};
+use crate::accuracy::{self, Errors, SOUND, Tolerance};
 use crate::hamiltonian;
 use crate::newton::{Correction, Purpose};
 use crate::problem::Checked;
@@ -95,7 +95,7 @@ pub(super) fn signed_multipliers(
     first: &Scales,
 ) {
     let (Judgement { scales, errors, .. }, purpose) = (&*judgement, Purpose::Signs);
-    if errors.pull_at_contacts <= errors.tolerance.primal {
+    if errors.shared_pull <= errors.tolerance.primal {
         return;
     }
     let meshes = solution.phases.iter().map(|phase| phase.mesh.with_free_bangs()).collect();
@@ -108,11 +108,11 @@ pub(super) fn signed_multipliers(
     let verdict = judge_thoroughly(problem, &mut signed, first, errors.tolerance);
     log::debug!(
         "other multipliers take the wrong pull from {:.1e} to {:.1e}: {}",
-        errors.pull_at_contacts,
-        verdict.errors.pull_at_contacts,
+        errors.shared_pull,
+        verdict.errors.shared_pull,
         verdict.errors,
     );
-    if verdict.errors.pull_at_contacts < 0.1 * errors.pull_at_contacts
+    if verdict.errors.shared_pull < 0.1 * errors.shared_pull
         && verdict.errors.overall() < 1.1 * errors.overall()
     {
         (*solution, *judgement) = (signed, verdict);
@@ -132,6 +132,14 @@ pub(super) fn polish(
     is_late: impl Fn() -> bool,
 ) -> bool {
     let tolerance = judgement.errors.tolerance;
+    let error = judgement.errors.overall();
+    let probe = Purpose::Probe(SOUND * error.min(LEAST));
+    if error > 10.0 * tolerance.primal
+        && error.is_finite()
+        && step(problem, solution, judgement, probe).is_none()
+    {
+        return true;
+    }
     for purpose in [Purpose::DeepPolish, Purpose::Polish] {
         // The error can rise for one step, where the costates are sensitive to its second-order terms.
         let mut ahead: Option<(Solution, Judgement)> = None;

@@ -4,7 +4,7 @@ use crate::nlp::Ipopt;
 use crate::settings::{OptionValue, Resolved};
 
 /// The iterations allowed on one mesh when the user sets no limit.
-const ITERATIONS_A_MESH: usize = 500;
+pub(super) const ITERATIONS_A_MESH: usize = 500;
 
 /// What IPOPT is given besides the variables.
 #[derive(Clone, Copy)]
@@ -20,6 +20,7 @@ pub(super) enum Beginning {
     Warm {
         barrier: f64,
         complementarity: f64,
+        has_arcs: bool,
     },
 }
 
@@ -135,8 +136,11 @@ impl Options<'_> {
                 Some([1e-2, 1e-2, 1.0])
             }
             // The variables are already centred. The slacks of inequality rows are IPOPT's to place.
-            Beginning::Warm { barrier, complementarity } => {
+            Beginning::Warm { barrier, complementarity, has_arcs } => {
                 list.push(("mu_init", barrier.into()));
+                // Along a curved constraint the filter can refuse all but tiny steps for ever. But only
+                // a line search that fails can show that arcs are infeasible.
+                list.extend((!has_arcs).then(|| ("accept_after_max_steps", 4.into())));
                 list.extend(
                     (complementarity < tolerance)
                         .then(|| ("compl_inf_tol", complementarity.into())),

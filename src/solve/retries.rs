@@ -5,6 +5,7 @@ use super::engine::Engine;
 use super::task::Task;
 use crate::InputError;
 use crate::mesh::Mesh;
+use crate::newton::NONLINEAR;
 use crate::scaling::LEAST;
 use crate::solution::{Solution, Status};
 use crate::start::{StateGuess, guess, project};
@@ -236,6 +237,7 @@ impl Retry {
     fn mesh(self, planned: &Mesh) -> Mesh {
         match self {
             Self::Warm => planned.clone(),
+            Self::Stated if planned.is_staircase() => planned.clone(),
             Self::FinerPrimal | Self::FinerStated | Self::FinerIntegrated => planned.divided(3),
             _ => planned.released(),
         }
@@ -271,7 +273,7 @@ fn situation(task: &Task, trial: Trial, earlier: Option<&Solution>, stage: Stage
     Situation {
         has_earlier: earlier.is_some(),
         is_refining,
-        is_rough: is_refining && earlier.is_some_and(|own| own.estimate.state > 0.1),
+        is_rough: is_refining && earlier.is_some_and(|own| own.estimate.state > NONLINEAR),
         doubts_earlier: stage == Stage::Restarting,
         all_integrated: !integrated.contains(&false),
         any_integrated: integrated.contains(&true),

@@ -4,12 +4,12 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Engine, Workspace, interruption};
+use super::state::{Engine, Workspace, interruption};
 use crate::InputError;
 use crate::nlp::{Outcome, Step};
 use crate::solution::Status;
 use crate::solve::attempt::{Start, Trial};
-use crate::solve::iteration::{Iteration, Stagnation};
+use crate::solve::iteration::Iteration;
 use crate::solve::options::Beginning;
 use crate::solve::task::Task;
 use crate::start;
@@ -35,7 +35,8 @@ impl Engine<'_, '_> {
                     options.complementarity(trial.refining_to.map(|own| own.primal));
                 let (start, barrier) =
                     nlp.primal_dual(shape, &multipliers, complementarity / 100.0);
-                (start, Beginning::Warm { barrier, complementarity })
+                let has_arcs = trial.meshes.iter().any(|mesh| mesh.has_arcs());
+                (start, Beginning::Warm { barrier, complementarity, has_arcs })
             }
             None => match adjoint.then(|| start::adjoint(nlp, shape)).flatten() {
                 Some(start) => (start, Beginning::Adjoint { points }),
@@ -52,7 +53,6 @@ impl Engine<'_, '_> {
         // From these residuals Newton's method needs two more steps, and as a rule still does if the
         // first of them has the last solve's Hessian.
         let two_steps = options.tolerance().sqrt()..options.tolerance().cbrt();
-        let mut stagnation = Stagnation::default();
         let mut observer = |step: &Step| {
             let residual = step.primal_infeasibility.max(step.dual_infeasibility);
             if (step.iteration, first_exact) == (1, 1) && two_steps.contains(&residual) {
@@ -65,10 +65,6 @@ impl Engine<'_, '_> {
             let index = spent_here + step.iteration;
             let iteration = Iteration { index, ..Iteration::new(step, mesh, points, cost_unit) };
             stop = interruption(task, callback, &iteration);
-            if stop.is_none() && trial.refining_to.is_some() && stagnation.is_reached(step, points)
-            {
-                stop = Some(Status::Solved);
-            }
             if stop.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
         let outcome = self.kept.ipopt.solve(shape, nlp, start, &list, &mut observer)?;

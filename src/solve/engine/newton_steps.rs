@@ -3,10 +3,11 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Engine, Workspace, interruption};
+use super::state::{Engine, Workspace, interruption};
+use crate::accuracy::SOUND;
 use crate::nlp::{Outcome, Step};
 use crate::solution::Status;
-use crate::solve::attempt::{SOUND, Start};
+use crate::solve::attempt::Start;
 use crate::solve::iteration::Iteration;
 use crate::solve::task::Task;
 use crate::sqp::{self, Subproblem};

@@ -3,42 +3,16 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::Engine;
+use super::state::{Engine, Workspace};
 use crate::InputError;
 use crate::mesh::Mesh;
-use crate::nlp::{Iterate, Shape};
+use crate::nlp::Iterate;
 use crate::scaling::Scales;
-use crate::solution::{ArcKind, Solution};
 use crate::solve::attempt::{Start, Trial};
 use crate::solve::capacity;
 use crate::solve::task::Task;
-use crate::sqp::Subproblem;
 use crate::start::{self, StateGuess, guess, project, restart};
 use crate::transcription::{Fixed, Layout, NlpPoint, Scaled, Transcription};
-
-/// The NLP of the last solve, with all that can serve again.
-pub(in crate::solve) struct Workspace {
-    pub(super) nlp: Scaled,
-    pub(super) shape: Shape,
-    pub(super) scales: Scales,
-    pub(super) last: Iterate,
-    /// Whether IPOPT's last factorisation has already shown the curvature to be positive.
-    pub(super) convex: bool,
-    /// The factors of our own Newton steps, if those reached `last`.
-    pub(super) steps: Option<Subproblem>,
-}
-
-impl Workspace {
-    /// Whether some direction that keeps the active constraints lowers the cost.
-    pub fn is_saddle(&mut self, solution: &Solution) -> bool {
-        // Scaled curvature is of order one, and a little of it is only the error of the solve. On
-        // a singular arc, where it is zero, the mesh alone gives it a sign.
-        let mut arcs = solution.phases.iter().flat_map(|phase| phase.arcs.iter().flatten());
-        let noise = if arcs.any(|arc| arc.kind == ArcKind::Singular) { 1e-3 } else { 1e-6 };
-        !self.convex
-            && self.nlp.descent_directions(&self.shape, &self.last, noise).is_some_and(|n| n > 0)
-    }
-}
 
 impl Engine<'_, '_> {
     /// The NLP at its starting point, and the multipliers of a warm start.
