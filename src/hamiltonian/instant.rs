@@ -140,15 +140,18 @@ impl<'a> Instant<'a> {
         Some((after? - before?) / (2.0 * step))
     }
 
-    /// The controls that the rate of a constraint on the states depends on, at the loaded row.
-    pub fn steering_controls(&mut self, signal: usize) -> Vec<usize> {
+    /// The controls that the rate of a constraint on the states depends on at the loaded row, and whether
+    /// each raises it.
+    pub fn steering_controls(&mut self, signal: usize) -> Vec<(usize, bool)> {
         let normal = self.normal(signal).filter(|_| self.minimizer.differentiate().is_ok());
-        let steers = |&control: &usize| {
+        let steers = |control: usize| {
             let terms = normal.iter().flatten().enumerate();
             let terms = terms.map(|(state, slope)| slope * self.minimizer.effect(state, control));
-            terms.clone().sum::<f64>().abs() > 1e-6 * terms.map(f64::abs).sum::<f64>()
+            let slope: f64 = terms.clone().sum();
+            (slope.abs() > 1e-6 * terms.map(f64::abs).sum::<f64>())
+                .then_some((control, slope > 0.0))
         };
-        (0..self.phase.sizes.controls).filter(steers).collect()
+        (0..self.phase.sizes.controls).filter_map(steers).collect()
     }
 
     /// Fills in the controls, path values, multipliers and H of every end row.

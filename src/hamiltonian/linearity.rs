@@ -7,6 +7,8 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::instant::Instant;
+use crate::mesh::{Regime, Segment};
+use crate::problem::Bounds;
 use crate::solution::PhaseSolution;
 
 /// The points of a phase that are tested.
@@ -15,7 +17,8 @@ const SAMPLES: usize = 7;
 const NEGLIGIBLE: f64 = 1e-6;
 
 enum Shape {
-    Linear,
+    /// With the rate of each control and path constraint along that line, and its room.
+    Linear(Vec<(f64, Bounds)>),
     Curved,
     /// It is on a limit, and other constraints hold it there too; or it has no effect.
     Unknown,
@@ -33,12 +36,46 @@ impl Instant<'_> {
         for (_, row) in wanted.into_iter().filter_map(|point| rows.find(|row| row.0 == point)) {
             self.load(table.row(row));
             match self.shape(signal) {
-                Shape::Linear => is_linear = true,
+                Shape::Linear(_) => is_linear = true,
                 Shape::Curved => return false,
                 Shape::Unknown => {}
             }
         }
         is_linear
+    }
+
+    /// Whether H is curved along a signal at this row of a table, or path constraints determine it.
+    pub fn is_curved(&mut self, row: &[f64], signal: usize) -> bool {
+        self.load(row);
+        matches!(self.shape(signal), Shape::Curved)
+    }
+
+    /// The signal that reaches a limit first, and that limit, if this one leaves the limit that it is on at
+    /// a row of the table, and all else that the segment holds stays. It is a step of the simplex method.
+    pub fn pivot(
+        &mut self,
+        row: &[f64],
+        segment: &Segment,
+        signal: usize,
+    ) -> Option<(usize, Regime)> {
+        self.load(row);
+        let Shape::Linear(rates) = self.shape(signal) else { return None };
+        let sign = if segment.signal(signal, 0) == Regime::Lower { 1.0 } else { -1.0 };
+        let moving = rates.iter().enumerate().filter(|(_, own)| own.0.abs() > NEGLIGIBLE.sqrt());
+        if moving
+            .clone()
+            .any(|(other, _)| other != signal && segment.signal(other, 0).is_on_bound())
+        {
+            return None;
+        }
+        let stops = moving.map(|(other, &(rate, room))| match sign * rate {
+            rate if rate > 0.0 => (room.upper / rate, other, Regime::Upper),
+            rate => (room.lower / rate, other, Regime::Lower),
+        });
+        stops
+            .filter(|stop| stop.0.is_finite())
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|stop| (stop.1, stop.2))
     }
 
     fn shape(&mut self, signal: usize) -> Shape {
@@ -57,35 +94,33 @@ impl Instant<'_> {
             .room
             .iter()
             .enumerate()
-            .map(|(j, room)| (DVector::from_fn(count, |i, _| f64::from(i == j)), room));
+            .map(|(j, &room)| (DVector::from_fn(count, |i, _| f64::from(i == j)), room));
         let paths = program.rows.iter().map(|row| {
-            (DVector::from_row_slice(&row.gradient) * f64::from(row.norm > 0.0), &row.room)
+            (DVector::from_row_slice(&row.gradient) * f64::from(row.norm > 0.0), row.room)
         });
-        let limits: Vec<_> = controls
-            .chain(paths)
-            .map(|(normal, room)| (normal, (-room.lower).min(room.upper) < NEGLIGIBLE))
-            .collect();
+        let limits: Vec<_> = controls.chain(paths).collect();
+        let is_on_limit = |i: usize| (-limits[i].1.lower).min(limits[i].1.upper) < NEGLIGIBLE;
 
         // A stiff spring stands for each active constraint, and one pulls the signal.
-        let (own, is_on_limit) = &limits[signal];
+        let own = &limits[signal].0;
         let largest = if hessian.amax() > 0.0 { hessian.amax() } else { 1.0 };
         let mut matrix = hessian.scale(NEGLIGIBLE / largest)
             + DMatrix::identity(count, count) * f64::EPSILON * 1e2;
-        for (_, (normal, _)) in
-            limits.iter().enumerate().filter(|(i, limit)| limit.1 || *i == signal)
-        {
-            matrix += normal * normal.transpose();
+        for i in (0..limits.len()).filter(|&i| is_on_limit(i) || i == signal) {
+            matrix += &limits[i].0 * limits[i].0.transpose();
         }
         let Some(change) = matrix.lu().solve(own) else { return Shape::Unknown };
         if (change.dot(own) - 1.0).abs() > NEGLIGIBLE.sqrt() {
-            return if *is_on_limit { Shape::Unknown } else { Shape::Curved };
+            return if is_on_limit(signal) { Shape::Unknown } else { Shape::Curved };
         }
         let (curvature, terms) =
             (change.dot(&(&hessian * &change)), change.abs().dot(&(hessian.abs() * change.abs())));
         let slopes: f64 = (0..count).map(|j| minimizer.slope_terms(j) * change[j].abs()).sum();
         match () {
             () if curvature > NEGLIGIBLE * (terms + 0.1 * slopes) => Shape::Curved,
-            () if (0..count).any(|j| minimizer.influence(j) * change[j] != 0.0) => Shape::Linear,
+            () if (0..count).any(|j| minimizer.influence(j) * change[j] != 0.0) => Shape::Linear(
+                limits.iter().map(|(normal, room)| (normal.dot(&change), *room)).collect(),
+            ),
             () => Shape::Unknown,
         }
     }

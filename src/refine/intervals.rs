@@ -4,17 +4,20 @@
 //! gets a higher degree if its Legendre coefficients fall fast, and is split if they do not.
 //! Intervals with accuracy to spare are merged or lowered.
 
+use super::ringing::{self, Ringing};
 use super::spectrum::Spectrum;
-use crate::accuracy::PhaseErrors;
+use crate::accuracy::{PhaseErrors, SOUND};
 use crate::mesh::{Mesh, Regime, Segment};
 use crate::solution::{Columns, PhaseSolution};
 use crate::structure::segments::Structure;
 use crate::structure::touches::{self, Touch};
-use crate::structure::{Features, overlaps};
+use crate::structure::{Features, overlaps, rests};
 
 const FEWEST_POINTS: usize = 3;
 /// The degree of a piece cut from an interval that is not smooth.
 const ROUGH_POINTS: usize = 4;
+/// That of a new piece, on which a singular control is a parabola.
+const FRESH_POINTS: usize = 2 * FEWEST_POINTS;
 const MOST_POINTS: usize = 16;
 /// Below this decay of the coefficients, more intervals gain more than a higher degree.
 const SMOOTH: f64 = 0.8;
@@ -25,8 +28,6 @@ const STIFF: f64 = 20.0;
 const AIM: f64 = 0.3;
 /// Merging and lowering keep the dropped coefficients below this share of the tolerance.
 const SPARE: f64 = 0.03;
-/// While errors are large, those far below the worst may only be its echo, and wait.
-const ECHO: f64 = 1e-5;
 /// No interval is made shorter than this share of the phase.
 const SHORTEST: f64 = 1e-11;
 
@@ -41,6 +42,7 @@ struct Piece {
     anchored: bool,
     /// Whether this pass made it coarser.
     coarsened: bool,
+    ringing: Ringing,
 }
 
 impl Piece {
@@ -60,12 +62,19 @@ impl Piece {
             level: None,
             anchored: self.anchored && from == self.from,
             coarsened: false,
+            ringing: Ringing::Quiet,
         }
+    }
+
+    /// The parts between these increasing places within it.
+    fn cut(&self, inner: impl Iterator<Item = f64>, points: usize) -> Vec<Self> {
+        let cuts: Vec<f64> = [self.from].into_iter().chain(inner).chain([self.to]).collect();
+        cuts.windows(2).map(|cut| self.part(cut[0], cut[1], points)).collect()
     }
 }
 
 /// What refinement remembers of a phase, so that it does not undo its own work for ever.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Memory {
     /// The intervals of the last mesh that came from coarsening.
     coarsened: Vec<usize>,
@@ -89,8 +98,6 @@ pub(super) struct Refiner<'a> {
     pub sizes: &'a [f64],
     pub features: &'a Features,
     pub tolerance: f64,
-    /// The largest level of any interval of any phase.
-    pub worst: f64,
 }
 
 impl Refiner<'_> {
@@ -113,7 +120,17 @@ impl Refiner<'_> {
         (memory.keeps_points, memory.worst) =
             (memory.keeps_points || was_harmful, worst.max(self.tolerance));
 
+        let ringing = ringing::find(self.phase, self.sizes, self.tolerance);
+        // A constraint on the states makes ripples of its own.
+        let loads: Vec<[f64; 2]> = self.features.contacts.loads.iter().map(|own| own.1).collect();
+        let is_loaded = |k: usize| {
+            let span = self.phase.table.span(k);
+            overlaps(&loads, span)
+                || overlaps(&self.features.contacts.junctions, span)
+                || !mesh.segment(k).states.is_empty()
+        };
         let piece = |k: usize| Piece {
+            ringing: if is_loaded(k) { Ringing::Quiet } else { ringing[k] },
             from: mesh.edges[k],
             to: mesh.edges[k + 1],
             points: mesh.points[k],
@@ -122,14 +139,6 @@ impl Refiner<'_> {
             coarsened: false,
         };
         let mut pieces: Vec<Piece> = (0..mesh.intervals()).map(piece).collect();
-        // The error of a boundary arc's first interval ripples through the others, so they wait.
-        for Segment { intervals, .. } in mesh.segments.iter().filter(|s| s.enters_boundary()) {
-            let first = levels[intervals.start];
-            for piece in &mut pieces[intervals.start + 1..intervals.end] {
-                piece.level =
-                    piece.level.filter(|&own| first < self.tolerance || own > 3.0 * first);
-            }
-        }
         // A touch counts as a mere mesh point, until it is given its interval at the end.
         for segment in mesh.segments.iter().rev().filter(|segment| segment.is_touch) {
             let k = segment.intervals.start;
@@ -147,6 +156,7 @@ impl Refiner<'_> {
         let misplaced = tangencies.iter().map(distance).fold(0.0, f64::max);
         if misplaced < memory.misplaced.replace(misplaced).unwrap_or(1.0) / 2.0
             && misplaced > self.tolerance
+            && worst < SOUND
         {
             pieces.iter_mut().for_each(|piece| {
                 piece.level = piece.level.filter(|&level| level > 10.0 * misplaced)
@@ -180,10 +190,11 @@ impl Refiner<'_> {
             (0..count as usize).map(move |k| Piece {
                 from: at(k),
                 to: at(k + 1),
-                points: 6,
+                points: FRESH_POINTS,
                 level: None,
                 anchored: k == 0,
                 coarsened: false,
+                ringing: Ringing::Quiet,
             })
         });
         *memory = Memory::default();
@@ -291,14 +302,23 @@ impl Refiner<'_> {
 
     /// Raises the degree of a piece, or splits it, if its error is too large.
     fn sharpen(&self, piece: Piece) -> Vec<Piece> {
-        let due = |&level: &f64| level > self.tolerance && level >= ECHO * self.worst.min(1.0);
-        let Some(level) = piece.level.filter(due) else { return vec![piece] };
+        let Some(level) = piece.level.filter(|&level| level > self.tolerance) else {
+            return vec![piece];
+        };
+        match piece.ringing {
+            Ringing::Quiet => {}
+            Ringing::Inherited => return vec![piece],
+            Ringing::Layers(shares) => return graded(piece, shares),
+        }
         if let Some(pieces) = self.isolate_contacts(piece) {
             return pieces;
         }
         let mesh = &self.phase.mesh;
         let is_entry =
             |s: &Segment| s.enters_boundary() && mesh.edges[s.intervals.start] == piece.from;
+        if let Some(pieces) = self.quarter_saturated(piece) {
+            return pieces;
+        }
         if let Some(pieces) = self.isolate_layer(piece) {
             return pieces;
         }
@@ -341,6 +361,17 @@ impl Refiner<'_> {
         };
         let middle = (piece.from + piece.to) / 2.0;
         vec![piece.part(piece.from, middle, points), piece.part(middle, piece.to, points)]
+    }
+
+    /// Cuts a piece in which a singular control meets a bound. It has a kink or a jump there.
+    fn quarter_saturated(&self, piece: Piece) -> Option<Vec<Piece>> {
+        let (mesh, states) = (&self.phase.mesh, self.phase.table.columns.states);
+        let k = mesh.edges.partition_point(|&edge| edge <= piece.from.midpoint(piece.to)) - 1;
+        let mut singular = (states..).zip(mesh.regimes(k)).filter(|own| *own.1 == Regime::Singular);
+        let magnitudes = self.phase.table.magnitudes();
+        let saturates = singular.any(|own| rests(self.phase, &magnitudes, k, own.0) > 0);
+        let inner = (1..4).map(|part| piece.from + piece.length() * f64::from(part) / 4.0);
+        (saturates && piece.length() > 4.0 * SHORTEST).then(|| piece.cut(inner, FRESH_POINTS))
     }
 
     /// Cuts off the end of a singular piece at which its error lies, if that is an end of the arc too. A
@@ -432,6 +463,25 @@ impl Refiner<'_> {
         }
         kept
     }
+}
+
+/// Cuts a piece into ones that grow fourfold from the layers at its ends, which take these `shares` of it.
+fn graded(piece: Piece, shares: [Option<f64>; 2]) -> Vec<Piece> {
+    let [early, late] = shares.map(|share| {
+        let each = std::iter::successors(Some(0.3), |share| Some(share / 4.0));
+        let each = each
+            .take(5)
+            .take_while(|&own| share.is_some_and(|share| own == 0.3 || own > share / 4.0));
+        each.map(|share| share * piece.length())
+            .filter(|&length| length > SHORTEST)
+            .collect::<Vec<_>>()
+    });
+    let inner = early
+        .iter()
+        .rev()
+        .map(|length| piece.from + length)
+        .chain(late.iter().map(|length| piece.to - length));
+    piece.cut(inner, piece.points.clamp(FRESH_POINTS, 2 * ROUGH_POINTS))
 }
 
 /// Puts an interval end at `at`, by moving a near one or by splitting. Nothing changes if an

@@ -2,6 +2,7 @@
 
 mod intervals;
 mod planner;
+mod ringing;
 mod spectrum;
 
 pub(crate) use planner::Planner;

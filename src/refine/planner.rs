@@ -2,7 +2,7 @@
 //! out, and given up after too many failures.
 
 use super::intervals::{Memory, Refiner};
-use crate::accuracy::Errors;
+use crate::accuracy::{Errors, SOUND};
 use crate::mesh::Mesh;
 use crate::problem::{Checked, CheckedPhase};
 use crate::solution::{ArcKind, Columns, Estimate, PhaseSolution, Solution};
@@ -10,12 +10,13 @@ use crate::structure::segments::{self, Structure};
 use crate::structure::touches::{self, Touch};
 use crate::structure::{Features, boundary_arcs};
 
-/// Junctions are not read from a solution with a larger error.
-const LEGIBLE: f64 = 2.0;
 /// An arc structure under which the error fails to halve this many times is dropped.
 const MOST_STUCK: usize = 4;
 /// After this many refuted arc structures, or sets of touches, a phase is refined without them.
 const MOST_REFUTED: usize = 4;
+
+/// Arcs that were added are taken back if they make the error this many times larger.
+const SETBACK: f64 = 30.0;
 
 /// The first staircase shows arcs down to a few hundredths of the phase. Each later one has twice the steps.
 const FIRST_STEPS: usize = 64;
@@ -44,23 +45,17 @@ impl Planner {
     ) -> Vec<Mesh> {
         let worst = errors.phases.iter().flat_map(|own| &own.levels).copied().fold(0.0, f64::max);
         // Whatever is missed, at least the interval with the largest level has to change.
-        let factor = (errors.overall().min(1.0) / worst).max(1.0);
+        // An error that no step has measured does not say by how much.
+        let known = if errors.is_local { (100.0 * tolerance).min(1.0) } else { 1.0 };
+        let factor = (errors.overall().min(known) / worst).max(1.0);
         for (index, plan) in self.0.iter_mut().enumerate() {
             let (phase, errors, features) =
                 (&solution.phases[index], &errors.phases[index], &features[index]);
-            let mut levels: Vec<f64> = errors.levels.iter().map(|level| level * factor).collect();
-            features.contacts.blame_junctions(&phase.table, &mut levels);
+            let levels: Vec<f64> = errors.levels.iter().map(|level| level * factor).collect();
             plan.has_drifted |= errors.drifts;
             let sizes = sizes(phase, &errors.sizes, plan.has_drifted);
-            let refiner = Refiner {
-                phase,
-                errors,
-                levels: &levels,
-                sizes: &sizes,
-                features,
-                tolerance,
-                worst: worst * factor,
-            };
+            let refiner =
+                Refiner { phase, errors, levels: &levels, sizes: &sizes, features, tolerance };
             plan.plan(&refiner, &problem.phases[index], problem.sense, solution.estimate);
         }
         self.meshes()
@@ -116,6 +111,8 @@ struct PhasePlan {
     steps: usize,
     /// How often bang arcs have been added to the arcs that were last read.
     amendments: usize,
+    /// The mesh that would have come in place of the last one with such arcs, and the level before it.
+    unamended: Option<(Mesh, f64)>,
     has_drifted: bool,
 }
 
@@ -131,6 +128,7 @@ impl PhasePlan {
             stuck: 0,
             steps: 0,
             amendments: 0,
+            unamended: None,
             has_drifted: false,
         }
     }
@@ -143,7 +141,6 @@ impl PhasePlan {
         sense: f64,
         estimate: Estimate,
     ) {
-        let is_legible = estimate.overall() < LEGIBLE;
         let level = refiner.levels.iter().copied().fold(0.0, f64::max);
         // Arcs that could not be read from a rough solution get another try on a far better one.
         if self.refuted_arcs.max(self.refuted_touches) < MOST_REFUTED {
@@ -156,29 +153,53 @@ impl PhasePlan {
             let arcs =
                 self.new_arcs(refiner, model).unwrap_or_else(|| segments::none(refiner.phase));
             self.planned = refiner.fresh_mesh(arcs, &mut self.memory);
-            (self.level, self.amendments) = (f64::INFINITY, 0);
+            (self.level, self.amendments, self.unamended) = (f64::INFINITY, 0, None);
             return;
         }
         let has_arcs = refiner.phase.mesh.has_arcs();
+        let is_setback = self.unamended.as_ref().is_some_and(|own| level > SETBACK * own.1);
+        if (is_setback || !has_arcs) && self.retract() {
+            return;
+        }
         self.amendments *= usize::from(has_arcs);
+        // Quartering an interval leaves a sixteenth of the error at a kink, and a quarter at a jump.
+        let (amendments, is_slow) = (self.amendments, level > self.level / 8.0);
         let is_stuck = has_arcs && level > refiner.tolerance.max(self.level / 2.0);
         (self.level, self.stuck) = (level, if is_stuck { self.stuck + 1 } else { 0 });
         let mut tangential = self.tangential(refiner);
         let arcs = match has_arcs {
             true if !tangential.is_empty() => Some(segments::kept(refiner.phase)),
-            true => self.kept_arcs(refiner, model, sense, estimate),
-            false => self.new_arcs(refiner, model).filter(|arcs| {
-                is_legible && !refiner.errors.lacks_burn && !chatters(refiner, arcs)
-            }),
+            true => self.kept_arcs(refiner, model, sense, estimate, is_slow),
+            false => self
+                .new_arcs(refiner, model)
+                .filter(|arcs| !refiner.errors.lacks_burn && !chatters(refiner, arcs)),
         };
+        if arcs.is_none() && self.retract() {
+            return;
+        }
+        self.refuted_arcs += usize::from(has_arcs && arcs.is_none() && !refiner.errors.lacks_burn);
         if let Some(staircase) = arcs.is_none().then(|| self.staircase(refiner)).flatten() {
             self.planned = staircase;
             return;
         }
         let arcs = arcs.unwrap_or_else(|| segments::none(refiner.phase));
-        let mut touches = self.touches(refiner, sense, is_legible);
+        let mut touches = self.touches(refiner, sense);
         touches.append(&mut tangential);
+        if self.amendments > amendments {
+            let kept = segments::kept(refiner.phase);
+            self.unamended =
+                Some((refiner.next_mesh(kept, &touches, &mut self.memory.clone()), level));
+        }
         self.planned = refiner.next_mesh(arcs, &touches, &mut self.memory);
+    }
+
+    /// Takes back the arcs that were last added, if any were, and adds no more. The bounds still hold on
+    /// a singular arc, so short intervals can stand in for a brief bang arc there.
+    fn retract(&mut self) -> bool {
+        let Some((mesh, level)) = self.unamended.take() else { return false };
+        (self.planned, self.level, self.memory) = (mesh, level, Memory::default());
+        (self.amendments, self.stuck) = (MOST_STUCK, 0);
+        true
     }
 
     /// A staircase, if a control seems singular and its arcs could not be read as they were.
@@ -220,6 +241,7 @@ impl PhasePlan {
         model: &CheckedPhase,
         sense: f64,
         estimate: Estimate,
+        is_slow: bool,
     ) -> Option<Structure> {
         if refiner.errors.lacks_burn {
             return None;
@@ -227,22 +249,20 @@ impl PhasePlan {
         if let Some(pruned) = segments::pruned(refiner.phase, &self.planned) {
             return Some(pruned);
         }
-        let amended = self.with_boundaries(refiner, model, segments::with_bangs(refiner.phase));
-        if amended != segments::kept(refiner.phase) && self.amendments < MOST_STUCK {
+        // A pull that survives refinement is no noise, even if it is all that the estimate sees.
+        let noise = if self.stuck > 1 { 0.0 } else { (10.0 * estimate.costate).min(0.1) };
+        let (kept, noise) = (segments::kept(refiner.phase), noise.max(refiner.tolerance));
+        let mut amended = if is_slow { segments::with_bangs(refiner.phase) } else { kept.clone() };
+        if estimate.overall() < SOUND {
+            segments::insert(&mut amended, refiner.features, noise);
+        }
+        let amended = self.with_boundaries(refiner, model, amended);
+        if amended != kept && self.amendments < MOST_STUCK {
             (self.amendments, self.stuck) = (self.amendments + 1, 0);
             return Some(amended);
         }
-        // A pull that survives refinement is no noise, even if it is all that the estimate sees.
-        let noise = if self.stuck > 1 { 0.0 } else { (10.0 * estimate.costate).min(0.1) };
-        let confirmed = self.stuck < MOST_STUCK
-            && segments::confirmed(
-                refiner.phase,
-                &self.planned,
-                sense,
-                noise.max(refiner.tolerance),
-            );
-        self.refuted_arcs += usize::from(!confirmed);
-        confirmed.then(|| segments::kept(refiner.phase))
+        (self.stuck < MOST_STUCK && segments::confirmed(refiner.phase, &self.planned, sense, noise))
+            .then_some(kept)
     }
 
     fn new_arcs(&self, refiner: &Refiner, model: &CheckedPhase) -> Option<Structure> {
@@ -268,7 +288,7 @@ impl PhasePlan {
     }
 
     /// The touches that were borne out, and any new ones.
-    fn touches(&mut self, refiner: &Refiner, sense: f64, is_legible: bool) -> Vec<Touch> {
+    fn touches(&mut self, refiner: &Refiner, sense: f64) -> Vec<Touch> {
         let Refiner { phase, levels, tolerance, .. } = *refiner;
         let judged = touches::confirmed(phase, levels, sense, tolerance);
         let keeps_segments =
@@ -277,11 +297,17 @@ impl PhasePlan {
         self.refuted_touches += usize::from(is_refuted);
         let mut held: Vec<Touch> =
             judged.into_iter().filter(|own| own.1 && keeps_segments).map(|own| own.0).collect();
-        let may_add = is_legible && !is_refuted && self.refuted_touches < MOST_REFUTED;
+        let may_add = !is_refuted && self.refuted_touches < MOST_REFUTED;
         let found = refiner.features.contacts.touches.iter().filter(|_| may_add);
-        held.extend(found.map(|&(signal, kind, time)| {
+        let found = found.map(|&(signal, kind, time)| {
             Touch::new(refiner.fraction(time), signal, kind, tolerance)
-        }));
+        });
+        // A load that has spilt from a touch is not another one.
+        let is_new = |new: &Touch| {
+            held.iter()
+                .all(|old| old.signal != new.signal || (old.at - new.at).abs() > 10.0 * new.share)
+        };
+        held.extend(found.filter(is_new).collect::<Vec<_>>());
         held
     }
 }

@@ -9,6 +9,7 @@
 
 use super::cells::{Cell, Stretch};
 use super::contacts::{Approach, Contacts, overlaps};
+use super::insertions::{self, Insertion};
 use super::{switches, tangency};
 use crate::hamiltonian::Instant;
 use crate::hamiltonian::JUMP;
@@ -24,20 +25,29 @@ const CLEAR: f64 = 1e-3;
 /// A mesh smears a jump over this many points on either side.
 const REACH: usize = 2;
 
+/// An active constraint on the states and a control that its rate depends on, as signals.
+#[derive(Clone, Copy)]
+pub(crate) struct Steering {
+    pub constraint: usize,
+    pub control: usize,
+    /// Whether more of the control raises that rate.
+    pub raises: bool,
+}
+
 /// What the next mesh has to respect.
 #[derive(Default)]
 pub(crate) struct Features {
     /// The signals of the controls that enter H linearly, and of the path constraints on and off
     /// which controls only ever jump.
     pub linear: Vec<usize>,
-    /// Pairs of signals: an active constraint on the states, and a control that its rate depends on.
-    pub first_order: Vec<(usize, usize)>,
+    pub first_order: Vec<Steering>,
     /// The two points on either side of each jump of a control on or off a path constraint.
     pub jumps: Vec<[f64; 2]>,
     pub kinks: Vec<f64>,
     /// The times at which linear controls go from one bound to the other.
     pub switches: Vec<f64>,
     pub contacts: Contacts,
+    pub insertions: Vec<Insertion>,
 }
 
 pub(crate) struct Reader<'a, 'b> {
@@ -54,6 +64,9 @@ pub(crate) struct Reader<'a, 'b> {
     basis: Vec<f64>,
     /// The point and the time of each jump on or off a path constraint.
     jumps: Vec<(usize, f64)>,
+    /// The equalities on the states alone that no control has yet been found to keep. Each determines one
+    /// that would else seem singular, as a rod's length does its tension.
+    holonomic: usize,
     features: Features,
 }
 
@@ -85,6 +98,7 @@ impl<'a, 'b> Reader<'a, 'b> {
             row,
             basis: Vec::new(),
             jumps: Vec::new(),
+            holonomic: 0,
             features: Features::default(),
         }
     }
@@ -103,7 +117,9 @@ impl<'a, 'b> Reader<'a, 'b> {
         let (table, jumps) = (&self.phase.table, &self.features.jumps);
         self.features.kinks.retain(|kink| !overlaps(jumps, table.span(table.locate(*kink).0)));
         self.features.kinks.sort_by(f64::total_cmp);
-
+        if self.phase.mesh.has_arcs() {
+            self.features.insertions = insertions::find(self.phase, self.instant);
+        }
         (arcs, self.features)
     }
 
@@ -112,14 +128,23 @@ impl<'a, 'b> Reader<'a, 'b> {
         let control =
             signal.checked_sub(columns.states).filter(|&control| control < columns.controls);
         if bounds.is_fixed() {
+            let is_path = signal >= columns.states + columns.controls;
+            self.holonomic += usize::from(is_path && !self.is_mixed(signal, &self.runs(signal)));
             return self.spans([(ArcKind::Fixed, 0.0)]);
         }
         // A path constraint can only switch from one limit to another.
         let may_switch = control.is_some()
             || (signal >= columns.states && (bounds.upper - bounds.lower).is_finite());
         if may_switch && self.instant.is_linear(self.phase, signal - columns.states) {
-            self.features.linear.push(signal);
-            return self.linear_arcs(signal);
+            let arcs = self.linear_arcs(signal);
+            if matches!(arcs[..], [ArcSpan { kind: ArcKind::Singular, .. }]) && self.holonomic > 0 {
+                self.holonomic -= 1;
+                return self.spans([(ArcKind::Interior, 0.0)]);
+            }
+            if !arcs.iter().any(|arc| self.is_pinned(signal, arc)) {
+                self.features.linear.push(signal);
+                return arcs;
+            }
         }
         if bounds.is_free() {
             return self.spans([(ArcKind::Interior, 0.0)]);
@@ -239,6 +264,15 @@ impl<'a, 'b> Reader<'a, 'b> {
         })
     }
 
+    /// Whether an arc only seems singular, since path constraints determine the control there.
+    fn is_pinned(&mut self, signal: usize, arc: &ArcSpan) -> bool {
+        let (table, middle) = (&self.phase.table, arc.start.midpoint(arc.end));
+        let cell = &self.cells
+            [self.cells.partition_point(|cell| cell.end < middle).min(self.cells.len() - 1)];
+        arc.kind == ArcKind::Singular
+            && self.instant.is_curved(table.row(cell.row), signal - table.columns.states)
+    }
+
     fn linear_arcs(&mut self, signal: usize) -> Vec<ArcSpan> {
         let (table, segments) = (&self.phase.table, &self.phase.mesh.segments);
         let value = |point| self.at(point, table.columns.value(signal));
@@ -263,8 +297,18 @@ impl<'a, 'b> Reader<'a, 'b> {
         let lasts = |own: &&Segment| {
             edges[own.intervals.end] - edges[own.intervals.start] > self.resolution
         };
-        self.spans(segments.iter().filter(lasts).map(|segment| {
-            (switches::kind_of(regime(segment)), table.span(segment.intervals.start)[0])
+        // The bounds hold in a singular segment too, and whole intervals of it may rest on one.
+        let (magnitudes, intervals) = (table.magnitudes(), segments.iter().filter(lasts));
+        let intervals =
+            intervals.flat_map(|own| own.intervals.clone().map(move |k| (k, regime(own))));
+        self.spans(intervals.map(|(k, regime)| {
+            let is_resting = regime == Regime::Singular
+                && switches::rests(self.phase, &magnitudes, k, signal) == self.phase.mesh.points[k];
+            let point = self.cells.partition_point(|cell| cell.row < table.gauss_rows_of(k).start);
+            (
+                if is_resting { self.nearest(point, signal).0 } else { switches::kind_of(regime) },
+                table.span(k)[0],
+            )
         }))
     }
 
@@ -389,9 +433,13 @@ impl<'a, 'b> Reader<'a, 'b> {
         {
             self.load(self.at((run.points.start + run.points.end) / 2, Columns::TIME));
             let controls = self.instant.steering_controls(signal).into_iter();
-            self.features.first_order.extend(controls.map(|control| (signal, states + control)));
+            self.features.first_order.extend(controls.map(|(control, raises)| Steering {
+                constraint: signal,
+                control: states + control,
+                raises,
+            }));
         }
-        let is_first_order = self.features.first_order.iter().any(|pair| pair.0 == signal);
+        let is_first_order = self.features.first_order.iter().any(|pair| pair.constraint == signal);
         // Where the mesh holds the constraint, its arcs end at mesh points and nothing is smeared.
         let held = self.phase.mesh.segments.iter().map(|segment| {
             let ends =
@@ -413,9 +461,10 @@ impl<'a, 'b> Reader<'a, 'b> {
         let (touches, noise) =
             (touches.collect::<Vec<_>>(), TOUCHING * self.cost_rate / self.sizes[signal]);
         let mut starts = {
-            let mut steering = self.features.first_order.iter().filter(|pair| pair.0 == signal);
+            let mut steering =
+                self.features.first_order.iter().filter(|pair| pair.constraint == signal);
             let is_regular = is_first_order
-                && steering.any(|pair| !self.instant.is_linear(self.phase, pair.1 - states));
+                && steering.any(|pair| !self.instant.is_linear(self.phase, pair.control - states));
             let tangency = |point: usize, is_entry: bool| {
                 let locate =
                     if is_first_order { tangency::locate } else { tangency::locate_inflection };

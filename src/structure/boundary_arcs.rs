@@ -3,9 +3,11 @@
 //! A free mesh shows such a control as singular, and it chatters. Here the constraint is held to its
 //! bound instead, which determines the control.
 
+use super::arcs::Steering;
 use super::segments::Structure;
 use super::switches::{kind_of, regime_of};
 use super::touches::Touch;
+use crate::hamiltonian::JUMP;
 use crate::mesh::Regime;
 use crate::problem::CheckedPhase;
 use crate::solution::{ArcKind, Columns, PhaseSolution};
@@ -21,7 +23,7 @@ pub(crate) fn hold(
     model: &CheckedPhase,
     phase: &PhaseSolution,
     structure: &mut Structure,
-    (constraint, control): (usize, usize),
+    steering @ Steering { constraint, control, .. }: Steering,
 ) {
     let marks = marks(phase, constraint);
     absorb_chatter(structure, &marks, control);
@@ -50,6 +52,41 @@ pub(crate) fn hold(
         planned.extend(rest.map(|(start, _)| (start, regimes.clone())));
     }
     *structure = planned;
+    connect_ends(phase, structure, steering);
+}
+
+/// Adds the bang arcs, too brief for any point to show, between an arc and an end of the phase at which
+/// the constraint is off its bound.
+fn connect_ends(phase: &PhaseSolution, structure: &mut Structure, steering: Steering) {
+    let (Steering { constraint, control, raises }, table) = (steering, &phase.table);
+    let (column, bounds) = (table.columns.value(constraint), phase.signals[constraint].bounds);
+    for (is_start, row, k) in
+        [(true, table.first_row(), 0), (false, table.last_row(), table.intervals() - 1)]
+    {
+        let index = if is_start { 0 } else { structure.len() - 1 };
+        let mut bang = structure[index].1.clone();
+        let gap = bang[constraint].narrow(bounds).lower - row[column];
+        if !bang[constraint].is_on_bound() || gap.abs() <= JUMP * table.magnitudes()[column] {
+            continue;
+        }
+        let is_high = (gap > 0.0) ^ raises ^ is_start;
+        (bang[constraint], bang[control]) =
+            (Regime::Free, if is_high { Regime::Upper } else { Regime::Lower });
+        if !bang[control].narrow(phase.signals[control].bounds).is_fixed() {
+            continue;
+        }
+        let whole = structure.get(index + 1).map_or(1.0, |next| next.0) - structure[index].0;
+        let length = (phase.mesh.share(k) * (1.0 + table.scheme(k).points()[0])).min(whole) / 2.0;
+        if is_start {
+            (structure[0].0, structure[0].1[control]) = (length, Regime::Boundary);
+            structure.insert(0, (0.0, bang));
+        } else {
+            if index > 0 {
+                structure[index].1[control] = Regime::Boundary;
+            }
+            structure.push((1.0 - length, bang));
+        }
+    }
 }
 
 /// The junctions of a solution's boundary arcs at which the control runs into the bound that it has outside.
@@ -58,7 +95,7 @@ pub(crate) fn hold(
 /// is a touch, and left as a plain one it would spread that mass along the arc as a ripple.
 pub(crate) fn tangential(
     phase: &PhaseSolution,
-    (constraint, control): (usize, usize),
+    Steering { constraint, control, .. }: Steering,
     tolerance: f64,
 ) -> Vec<Touch> {
     let (table, states) = (&phase.table, phase.table.columns.states);

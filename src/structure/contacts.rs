@@ -19,7 +19,7 @@ const NEAR: f64 = 1e-4;
 /// A valley is where the slack is below this share of its largest.
 const VALLEY: f64 = 1e-2;
 /// Between two loads, a relative slack below this is no ridge.
-const RIDGE: f64 = 1e-6;
+const RIDGE: f64 = 1e-8;
 /// An oscillating multiplier may drop to zero at this many points in a row.
 const LAPSE: usize = 2;
 
@@ -179,19 +179,6 @@ impl Contacts {
                 && last + 1 < points.len()
                 && !arcs.iter().any(|arc| arc.contains(&first));
             self.touches.extend(is_touch.then(|| (signal, points[first].kind, from.midpoint(to))));
-        }
-    }
-
-    /// What is left of the ripple along a loaded arc shrinks with the intervals at the arc's ends,
-    /// so those take on the arc's error level.
-    pub fn blame_junctions(&self, table: &Table, levels: &mut [f64]) {
-        for &(_, [from, to]) in &self.loads {
-            let arc = table.locate(from).0..=table.locate(to).0;
-            let worst = levels[arc.clone()].iter().copied().fold(0.0, f64::max);
-            let around = arc.start().saturating_sub(1)..levels.len().min(arc.end() + 2);
-            around
-                .filter(|&k| overlaps(&self.junctions, table.span(k)))
-                .for_each(|k| levels[k] = worst.max(levels[k]));
         }
     }
 

@@ -2,9 +2,10 @@
 //! solves for the times between them.
 
 use super::arcs::Features;
-use super::switches::regime_of;
+use super::contacts::overlaps;
+use super::insertions::Insertion;
+use super::switches::{LONG, regime_of, rest, rests};
 use crate::mesh::{Mesh, Regime};
-use crate::problem::Bounds;
 use crate::solution::PhaseSolution;
 use crate::transcription::LEAST_SEGMENT;
 
@@ -67,7 +68,7 @@ pub(crate) fn propose(phase: &PhaseSolution, features: &Features, keeps_last: bo
 }
 
 /// Whether a solution bears out the arcs that its mesh, `planned`, held it to: no segment
-/// vanishes, no singular control rests on a bound, and nothing is pulled off its bound by more
+/// vanishes, no control that steers along a boundary rests on a bound, and nothing is pulled off its bound by more
 /// than `noise`.
 pub(crate) fn confirmed(phase: &PhaseSolution, planned: &Mesh, sense: f64, noise: f64) -> bool {
     let (table, columns) = (&phase.table, phase.table.columns);
@@ -77,19 +78,17 @@ pub(crate) fn confirmed(phase: &PhaseSolution, planned: &Mesh, sense: f64, noise
             let rows = table.rows_of(segment.intervals.start).start
                 ..table.rows_of(segment.intervals.end - 1).end;
             let holds = |signal: usize| {
-                let (column, bounds) = (columns.multiplier(signal), phase.signals[signal].bounds);
+                let column = columns.multiplier(signal);
                 let mut pulls = rows.clone().map(|row| sense * table.row(row)[column]);
 
                 match segment.signal(signal, columns.states) {
-                    Regime::Free => true,
+                    Regime::Free | Regime::Singular => true,
                     Regime::Lower => pulls.all(|pull| pull <= noise * magnitudes[column]),
                     Regime::Upper => pulls.all(|pull| -pull <= noise * magnitudes[column]),
-                    Regime::Singular | Regime::Boundary => {
-                        let gauss = segment.intervals.clone().flat_map(|k| table.gauss_rows_of(k));
-                        let value = columns.value(signal);
-                        let rests =
-                            gauss.map(|row| rest(table.row(row)[value], bounds, magnitudes[value]));
-                        rests.filter(|&own| own != Regime::Singular).count() < 2
+                    Regime::Boundary => {
+                        let resting =
+                            segment.intervals.clone().map(|k| rests(phase, &magnitudes, k, signal));
+                        resting.sum::<usize>() < 2
                     }
                 }
             };
@@ -126,7 +125,7 @@ pub(crate) fn pruned(phase: &PhaseSolution, planned: &Mesh) -> Option<Structure>
 
 /// The segments of a solution with a bang arc wherever a singular control rests on a bound.
 ///
-/// One point between the ends of a segment is only the overshoot of a polynomial.
+/// A few points are only the overshoot of a polynomial.
 pub(crate) fn with_bangs(phase: &PhaseSolution) -> Structure {
     let (mesh, table, columns) = (&phase.mesh, &phase.table, phase.table.columns);
     let (before, magnitudes) = (kept(phase), table.magnitudes());
@@ -149,7 +148,7 @@ pub(crate) fn with_bangs(phase: &PhaseSolution) -> Structure {
             let runs: Vec<_> = cells.chunk_by(|a, b| a.1 == b.1).collect();
             for (index, run) in runs.iter().enumerate() {
                 let (ends, regime) = ([index == 0, index + 1 == runs.len()], run[0].1);
-                if regime != Regime::Singular && (run.len() > 1 || ends.contains(&true)) {
+                if regime != Regime::Singular && run.len() >= LONG {
                     let span = [run[0].0[0], run[run.len() - 1].0[1]];
                     let own = before.partition_point(|own| own.0 <= span[0].midpoint(span[1]));
                     let whole = [before[own - 1].0, before.get(own).map_or(1.0, |next| next.0)];
@@ -163,13 +162,19 @@ pub(crate) fn with_bangs(phase: &PhaseSolution) -> Structure {
     structure
 }
 
-/// The bound that a singular control of this magnitude rests on, if any.
-fn rest(value: f64, Bounds { lower, upper }: Bounds, magnitude: f64) -> Regime {
-    match 1e-6 * magnitude {
-        margin if value < lower + margin => Regime::Lower,
-        margin if value > upper - margin => Regime::Upper,
-        _ => Regime::Singular,
+/// Adds each arc that a switching function calls for by more than `noise`. Of two that overlap, the
+/// weaker may only be the stronger's effect.
+pub(crate) fn insert(structure: &mut Structure, features: &Features, noise: f64) {
+    let all = &features.insertions;
+    let is_due = |own: &&Insertion| {
+        own.pull > noise
+            && !all.iter().any(|other| other.pull > own.pull && overlaps(&[other.span], own.span))
+    };
+    for own in all.iter().filter(is_due) {
+        assign(structure, own.span, own.leaving, Regime::Free);
+        assign(structure, own.span, own.entering.0, own.entering.1);
     }
+    structure.dedup_by(|later, earlier| later.1 == earlier.1);
 }
 
 fn assign(structure: &mut Structure, [from, to]: [f64; 2], signal: usize, regime: Regime) {

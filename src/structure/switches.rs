@@ -6,12 +6,12 @@
 use super::cells::{Cell, Stretch};
 use crate::mesh::Regime;
 use crate::problem::Bounds;
-use crate::solution::ArcKind;
+use crate::solution::{ArcKind, PhaseSolution};
 
 /// A short run on a bound is a true bang arc if its multiplier reaches this share of the largest.
 const FIRM: f64 = 0.02;
 /// A run on a bound with this many points is one in any case.
-const LONG: usize = 4;
+pub(super) const LONG: usize = 4;
 /// This many points off the bounds, with no true bang arc among them, are a singular arc.
 const SINGULAR: usize = 3;
 
@@ -81,4 +81,22 @@ pub(crate) fn locate(
         index += group.len();
     }
     starts
+}
+
+/// The bound that a singular control of this magnitude rests on, if any.
+pub(super) fn rest(value: f64, Bounds { lower, upper }: Bounds, magnitude: f64) -> Regime {
+    match 1e-6 * magnitude {
+        margin if value < lower + margin => Regime::Lower,
+        margin if value > upper - margin => Regime::Upper,
+        _ => Regime::Singular,
+    }
+}
+
+/// At how many Gauss points of an interval a control rests on a bound. `magnitudes` are the table's.
+pub(crate) fn rests(phase: &PhaseSolution, magnitudes: &[f64], k: usize, signal: usize) -> usize {
+    let (table, bounds) = (&phase.table, phase.signals[signal].bounds);
+    let column = table.columns.value(signal);
+    let each =
+        table.gauss_rows_of(k).map(|row| rest(table.row(row)[column], bounds, magnitudes[column]));
+    each.filter(|regime| regime.is_on_bound()).count()
 }

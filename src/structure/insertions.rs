@@ -1,0 +1,91 @@
+//! Bang arcs that a mesh lacks, read from the switching functions.
+//!
+//! Where a control or a path constraint is held to a limit and its multiplier has the wrong sign, H is
+//! lower at the next vertex of the set of controls. The costates show that arc however brief it is.
+
+use crate::gauss::Support;
+use crate::hamiltonian::Instant;
+use crate::mesh::Regime;
+use crate::solution::PhaseSolution;
+
+/// A stretch in which one signal should leave its limit, and another, or the same, be on one.
+pub(crate) struct Insertion {
+    /// As fractions of the phase.
+    pub span: [f64; 2],
+    pub leaving: usize,
+    pub entering: (usize, Regime),
+    /// The largest multiplier of the wrong sign, as a share of the largest of all.
+    pub pull: f64,
+}
+
+/// One place at which a multiplier is read.
+struct Sample {
+    interval: usize,
+    fraction: f64,
+    pull: f64,
+}
+
+pub(super) fn find(phase: &PhaseSolution, instant: &mut Instant) -> Vec<Insertion> {
+    let (mesh, table, columns) = (&phase.mesh, &phase.table, phase.table.columns);
+    let (magnitudes, mut insertions) = (table.magnitudes(), Vec::new());
+    for signal in columns.states..columns.signals() {
+        let regimes = mesh.segments.iter().map(|segment| segment.signal(signal, columns.states));
+        // Beside a singular arc, such a pull is the error of the junction.
+        if regimes.clone().any(|regime| matches!(regime, Regime::Singular | Regime::Boundary)) {
+            continue;
+        }
+        let held =
+            mesh.segments.iter().zip(regimes).filter(|own| own.1.is_on_bound() && !own.0.is_touch);
+        for (segment, regime) in held {
+            let column = columns.multiplier(signal);
+            let side = if regime == Regime::Lower { 1.0 } else { -1.0 };
+            let factor = side * instant.sense / magnitudes[column];
+            let samples: Vec<Sample> =
+                segment.intervals.clone().flat_map(|k| samples(phase, k, column, factor)).collect();
+            let mut end = 0;
+            for run in samples.chunk_by(|a, b| a.pull > 0.0 && b.pull > 0.0) {
+                let first = end;
+                end += run.len();
+                // The pull is zero at a switch, but for its error.
+                if run[0].pull <= 0.0 || (run.len() == 1 && (first == 0 || end == samples.len())) {
+                    continue;
+                }
+                let strongest =
+                    run.iter().max_by(|a, b| a.pull.total_cmp(&b.pull)).expect("a run has samples");
+                let row = table.row(table.gauss_rows_of(strongest.interval).start);
+                let Some((other, limit)) = instant.pivot(row, segment, signal - columns.states)
+                else {
+                    continue;
+                };
+                // The new arc takes away the pull that calls for it, so it is shorter than the run.
+                let beside = [first.saturating_sub(1), end.min(samples.len() - 1)];
+                let span = beside.map(|outer| samples[outer].fraction.midpoint(strongest.fraction));
+                let entering = (columns.states + other, limit);
+                insertions.push(Insertion {
+                    span,
+                    leaving: signal,
+                    entering,
+                    pull: strongest.pull,
+                });
+            }
+        }
+    }
+    insertions
+}
+
+/// A column times `factor`, at the ends of an interval and at several places for each of its points.
+fn samples(
+    phase: &PhaseSolution,
+    k: usize,
+    column: usize,
+    factor: f64,
+) -> impl Iterator<Item = Sample> {
+    let (count, edges, mut basis) = (8 * phase.mesh.points[k], &phase.mesh.edges, Vec::new());
+    (0..=count).map(move |step| {
+        let (share, mut value) = (step as f64 / count as f64, [0.0]);
+        phase.table.scheme(k).basis(Support::Gauss, 2.0 * share - 1.0, &mut basis);
+        phase.table.combine((k, Support::Gauss), &basis, column..column + 1, &mut value);
+        let fraction = edges[k] * (1.0 - share) + edges[k + 1] * share;
+        Sample { interval: k, fraction, pull: factor * value[0] }
+    })
+}
