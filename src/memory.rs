@@ -1,5 +1,5 @@
-//! Whether the system would let this process have more memory. Rust ends the process when an
-//! allocation fails, so large work asks first.
+//! Large blocks of memory: whether the system would give them, and how to get them fast. Rust ends the
+//! process when an allocation fails, so large work asks first.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::fs;
@@ -8,6 +8,66 @@ use std::sync::OnceLock;
 
 /// Less than this is taken for granted, so small work pays nothing.
 const SMALL: f64 = 64e6;
+/// The bytes of a large page, on most machines.
+const LARGE_PAGE: usize = 1 << 21;
+
+/// `vec![value; len]`, for a list that may be long and will be written throughout.
+pub(crate) fn filled<T: Clone>(value: T, len: usize) -> Vec<T> {
+    let mut list = with_capacity(len);
+    list.resize(len, value);
+    list
+}
+
+/// `collect`, for a list that may be long.
+pub(crate) fn collected<T>(items: impl ExactSizeIterator<Item = T>) -> Vec<T> {
+    let mut list = with_capacity(items.len());
+    list.extend(items);
+    list
+}
+
+/// `Vec::with_capacity`, for a list that may be long and will soon be full.
+///
+/// The system finds each page of a block when that is first touched, which on a fine mesh takes as long
+/// as a factorisation. So it is asked for them all at once, and for large ones.
+pub(crate) fn with_capacity<T>(len: usize) -> Vec<T> {
+    let mut list = Vec::with_capacity(len);
+    ask_for_pages(list.spare_capacity_mut());
+    list
+}
+
+/// A list that holds `len` zeros from the place given with it. That is on a cache line, and for a long list
+/// on a large page, so that it takes no small ones.
+pub(crate) fn aligned_zeros(len: usize) -> (Vec<f64>, usize) {
+    const CACHE_LINE: usize = 64;
+    let is_long = len >= LARGE_PAGE / 2 / size_of::<f64>();
+    let alignment = if is_long { LARGE_PAGE } else { CACHE_LINE };
+    let step = alignment / size_of::<f64>();
+    let len = len.next_multiple_of(step);
+    let mut list = vec![0.0; len + step];
+    let start = list.as_ptr().align_offset(alignment).min(step);
+    list.truncate(start + len);
+    ask_for_pages(&mut list[start..]);
+    (list, start)
+}
+
+#[cfg(target_os = "linux")]
+fn ask_for_pages<T>(block: &mut [T]) {
+    /// A multiple of the size of a page on any machine.
+    const PAGE: usize = 1 << 16;
+    let (start, len) = (block.as_mut_ptr().cast::<u8>(), size_of_val(block));
+    for (size, advice) in [(LARGE_PAGE, libc::MADV_HUGEPAGE), (PAGE, libc::MADV_POPULATE_WRITE)] {
+        let skipped = start.align_offset(size);
+        let whole = len.saturating_sub(skipped) / size * size;
+        if whole > 0 {
+            // SAFETY: the pages lie within the block, and neither advice changes what they hold. A
+            // system that does not know one only returns an error.
+            unsafe { libc::madvise(start.add(skipped).cast(), whole, advice) };
+        }
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn ask_for_pages<T>(_: &mut [T]) {}
 
 /// Whether `bytes` more fit the limits on the process and on its container. `spare` bytes are
 /// allocated besides but hardly used, so they count only against the address space.
