@@ -7,6 +7,7 @@ use super::between::Sampler;
 use super::errors::{Errors, PhaseErrors, Tolerance};
 use super::residuals::residuals;
 use super::sizes::Sizes;
+use crate::memory;
 use crate::scaling::{LEAST, Scales, Site};
 use crate::solution::{Estimate, PhaseSolution, Solution};
 use crate::transcription::{Node, Scaled};
@@ -125,7 +126,7 @@ fn carried(
     scales: &Scales,
 ) -> Option<[f64; 2]> {
     let (layout, variables) = (&nlp.inner.layout, nlp.free().count());
-    let mut step = vec![0.0; variables + layout.rows];
+    let mut step = memory::filled(0.0, variables + layout.rows);
     for (laid, sums) in layout.phases.iter().zip(sums) {
         for (interval, sums) in laid.intervals.iter().zip(sums.chunks_exact(2 * laid.sizes.states))
         {

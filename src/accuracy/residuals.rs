@@ -10,13 +10,14 @@
 //! The partial sums of ωⱼ rⱼ are the error within the interval, unless it is stiff, where they overstate
 //! it. The whole sums are what it hands on, and the NLP's own Newton matrix turns those into errors.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use crate::derivatives::Differentiator;
-use crate::gauss::{Scheme, Support};
+use crate::gauss::{LANES, Lanes, Scheme, Support, vectorized};
 use crate::problem::CheckedPhase;
-use crate::solution::{Columns, PhaseSolution};
+use crate::solution::PhaseSolution;
 
 /// The test points that are evaluated together.
 const BATCH: usize = 256;
@@ -27,24 +28,58 @@ const TABULATED: usize = 64;
 const SUPPORTS: [Support; 4] =
     [Support::WithStart, Support::WithEnd, Support::WithBothEnds, Support::Gauss];
 
-/// The Lagrange bases at one test point.
+/// The Lagrange bases at some test points.
 #[derive(Default)]
 struct Probe {
-    values: [Vec<f64>; 4],
+    values: [Vec<Lanes>; 4],
     /// For the states and the costates.
-    slopes: [Vec<f64>; 2],
+    slopes: [Vec<Lanes>; 2],
 }
 
 impl Probe {
-    fn place(&mut self, scheme: &Scheme, tau: f64) {
-        self.values
-            .iter_mut()
-            .zip(SUPPORTS)
-            .for_each(|(out, support)| scheme.basis(support, tau, out));
-        self.slopes
-            .iter_mut()
-            .zip(SUPPORTS)
-            .for_each(|(out, support)| scheme.basis_derivative(support, tau, out));
+    fn new(scheme: &Scheme, taus: &[f64]) -> Self {
+        let (mut probe, mut own) = (Self::default(), Vec::new());
+        for (lane, &tau) in taus.iter().enumerate() {
+            let set = |basis: &mut Vec<Lanes>, own: &[f64]| {
+                basis.resize(own.len(), Lanes::default());
+                basis.iter_mut().zip(own).for_each(|(lanes, &value)| lanes[lane] = value);
+            };
+            for (basis, support) in probe.values.iter_mut().zip(SUPPORTS) {
+                scheme.basis(support, tau, &mut own);
+                set(basis, &own);
+            }
+            for (basis, support) in probe.slopes.iter_mut().zip(SUPPORTS) {
+                scheme.basis_derivative(support, tau, &mut own);
+                set(basis, &own);
+            }
+        }
+        probe
+    }
+
+    /// Writes the columns of a row of the table, and after them the slopes of the states and the costates.
+    #[inline(always)]
+    fn sample(&self, phase: &PhaseSolution, k: usize, out: &mut [Lanes]) {
+        let (table, columns) = (&phase.table, phase.table.columns);
+        let multipliers = columns.multiplier(0)..columns.costates().start;
+        let ranges =
+            [columns.state_values(), columns.costates(), columns.control_values(), multipliers];
+        for (part, range) in ranges.into_iter().enumerate() {
+            let nodes = (k, SUPPORTS[part]);
+            table.combine_lanes(
+                nodes,
+                (&self.values[part], [1.0; LANES]),
+                range.clone(),
+                &mut out[range.start..],
+            );
+            if let Some(slopes) = self.slopes.get(part) {
+                table.combine_lanes(
+                    nodes,
+                    (slopes, [1.0; LANES]),
+                    range,
+                    &mut out[columns.width() + part * columns.states..],
+                );
+            }
+        }
     }
 }
 
@@ -91,34 +126,25 @@ pub(super) fn residuals(
         .for_each(|(output, own)| weights[output] = own.multiplier);
 
     let (mut batch, mut work) = (Batch::default(), Differentiator::new(&model.point_map));
-    let (mut tables, mut spare) =
-        (HashMap::<usize, (Arc<Scheme>, Vec<Probe>)>::new(), Probe::default());
-    let mut row = vec![0.0; table.columns.width()];
+    let mut tables = FxHashMap::<usize, (Arc<Scheme>, Vec<Probe>)>::default();
+    let mut sampled = vec![Lanes::default(); table.columns.width() + 2 * counts.states];
     for (k, &points) in phase.mesh.points.iter().enumerate() {
+        let probe = |taus: &[f64]| Probe::new(table.scheme(k), taus);
         let (finer, probes) = tables.entry(points).or_insert_with(|| {
-            let (finer, mut probes) = (Scheme::shared(points + 1), Vec::new());
-            probes.resize_with(if points <= TABULATED { points + 1 } else { 0 }, Probe::default);
-            probes
-                .iter_mut()
-                .zip(finer.points())
-                .for_each(|(probe, &tau)| probe.place(table.scheme(k), tau));
+            let finer = Scheme::shared(points + 1);
+            let probes =
+                finer.points().chunks(LANES).filter(|_| points <= TABULATED).map(probe).collect();
             (finer, probes)
         });
-        let [start, end] = table.span(k);
-        for (j, (&tau, &omega)) in finer.points().iter().zip(finer.weights()).enumerate() {
-            let probe = probes.get(j).unwrap_or_else(|| {
-                spare.place(table.scheme(k), tau);
-                &spare
-            });
-            row[Columns::TIME] = table.time_within(k, tau);
-            batch.places.push((k, omega, (end - start) / 2.0));
-            batch.add(phase, probe, &mut row);
-            weights[..counts.states].copy_from_slice(&row[table.columns.costates()]);
-            weights[counts.path_outputs()]
-                .copy_from_slice(&row[table.columns.multipliers_of(table.columns.path_values())]);
-            batch.weights.extend_from_slice(&weights);
-            batch.inputs.extend_from_slice(parameters);
-            batch.inputs.extend_from_slice(&row[..table.columns.control_values().end]);
+        for (j, rule) in finer.points().chunks(LANES).zip(finer.weights().chunks(LANES)).enumerate()
+        {
+            let spare = (j >= probes.len()).then(|| probe(rule.0));
+            let probe = spare.as_ref().unwrap_or_else(|| &probes[j]);
+            vectorized(
+                #[inline(always)]
+                || probe.sample(phase, k, &mut sampled),
+            );
+            batch.add((phase, k), rule, &sampled, (parameters, &weights));
         }
         if batch.places.len() >= BATCH || k + 1 == table.intervals() {
             batch.evaluate(model, &mut work, sizes, &mut found)?;
@@ -128,29 +154,39 @@ pub(super) fn residuals(
 }
 
 impl Batch {
-    /// Samples the solution into `row` at the last place, and starts that place's residuals.
-    fn add(&mut self, phase: &PhaseSolution, probe: &Probe, row: &mut [f64]) {
-        let (table, columns, (k, _, h)) =
-            (&phase.table, phase.table.columns, self.places[self.places.len() - 1]);
-        let multipliers = columns.multiplier(0)..columns.costates().start;
-        let ranges =
-            [columns.state_values(), columns.costates(), columns.control_values(), multipliers];
-        for ((range, support), basis) in ranges.iter().zip(SUPPORTS).zip(&probe.values) {
-            table.combine((k, support), basis, range.clone(), &mut row[range.clone()]);
-        }
-        phase.confine(k, &mut row[columns.control_values()]);
+    /// Adds some test points of an interval, and starts their residuals. The `given` weights are those of
+    /// the running cost and the integrands.
+    fn add(
+        &mut self,
+        (phase, k): (&PhaseSolution, usize),
+        (taus, omegas): (&[f64], &[f64]),
+        sampled: &[Lanes],
+        (parameters, given): (&[f64], &[f64]),
+    ) {
+        let (table, columns, [start, end]) =
+            (&phase.table, phase.table.columns, phase.table.span(k));
+        let (states, h, signals) =
+            (columns.states, (end - start) / 2.0, columns.states + columns.controls);
+        let (of_states, of_costates) = sampled[columns.width()..].split_at(states);
+        let densities = &sampled[columns.multipliers_of(columns.state_values())];
+        let of_paths = &sampled[columns.multipliers_of(columns.path_values())];
+        for (lane, (&tau, &omega)) in (0..LANES).zip(taus.iter().zip(omegas)) {
+            let own = |lanes: &Lanes| lanes[lane];
+            self.places.push((k, omega, h));
+            self.inputs.extend(parameters.iter().copied().chain([table.time_within(k, tau)]));
+            self.inputs.extend(sampled[columns.state_values().start..][..signals].iter().map(own));
+            let first_control = self.inputs.len() - columns.controls;
+            phase.confine(k, &mut self.inputs[first_control..]);
 
-        let first = self.residuals.len();
-        self.residuals.resize(first + 2 * columns.states, 0.0);
-        for (part, out) in self.residuals[first..].chunks_exact_mut(columns.states).enumerate() {
-            table.combine((k, SUPPORTS[part]), &probe.slopes[part], ranges[part].clone(), out);
-            out.iter_mut().for_each(|slope| *slope = -*slope);
+            self.weights.extend(sampled[columns.costates()].iter().map(own));
+            self.weights.push(given[states]);
+            self.weights.extend(of_paths.iter().map(own));
+            self.weights.extend(given[states + 1 + columns.paths..].iter().copied());
+
+            self.residuals.extend(of_states.iter().map(|slope| -own(slope)));
+            let adjoint = of_costates.iter().zip(densities);
+            self.residuals.extend(adjoint.map(|(slope, density)| -own(slope) - h * own(density)));
         }
-        let densities = &row[columns.multipliers_of(columns.state_values())];
-        self.residuals[first + columns.states..]
-            .iter_mut()
-            .zip(densities)
-            .for_each(|(residual, density)| *residual -= h * density);
     }
 
     fn evaluate(
@@ -185,7 +221,7 @@ impl Batch {
             for (part, ((sum, residual), size)) in sums.enumerate() {
                 *sum += omega * *residual;
                 let peak = &mut found.peaks[k][usize::from(part >= states)];
-                *peak = peak.max(sum.abs() / size);
+                *peak = if sum.abs() > *peak * size { sum.abs() / size } else { *peak };
             }
             let flow: f64 =
                 weights[..states].iter().zip(values).map(|(costate, rate)| costate * rate).sum();

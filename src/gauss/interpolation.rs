@@ -8,10 +8,40 @@
 //!
 //! Nothing is divided by δ, so the basis and its derivative are accurate at and near a node.
 
+use std::array::from_fn;
+
+use super::lanes::{LANES, Lanes};
 use super::scheme::Scheme;
 use super::support::Support;
 
 impl Scheme {
+    /// Writes 1/(τ − τⱼ) for the start, each Gauss point and the end.
+    #[inline(always)]
+    pub(crate) fn reciprocals(&self, taus: Lanes, out: &mut [Lanes]) {
+        for (out, &node) in out.iter_mut().zip(self.support(Support::WithBothEnds).0) {
+            *out = from_fn(|lane| 1.0 / (taus[lane] - node));
+        }
+    }
+
+    /// [`Scheme::basis`] at the places of these [`reciprocals`](Self::reciprocals), at the front of `out`,
+    /// and what it has still to be divided by. At a node it is not finite.
+    #[inline(always)]
+    pub(crate) fn basis_lanes<'a>(
+        &self,
+        support: Support,
+        reciprocals: &[Lanes],
+        out: &'a mut [Lanes],
+    ) -> (&'a [Lanes], Lanes) {
+        let (weights, mut sums) = (self.support(support).1, [0.0; LANES]);
+        let (out, reciprocals) =
+            (&mut out[..weights.len()], &reciprocals[usize::from(!support.has_start())..]);
+        for ((out, &reciprocals), &weight) in out.iter_mut().zip(reciprocals).zip(weights) {
+            let own: Lanes = from_fn(|lane| weight * reciprocals[lane]);
+            (*out, sums) = (own, from_fn(|lane| sums[lane] + own[lane]));
+        }
+        (out, sums)
+    }
+
     /// Writes the value at `tau` of each Lagrange polynomial of `support` to `out`, in node order.
     ///
     /// The interpolant of values yⱼ is Σ `out[j]` yⱼ, and exactly yⱼ at a node. This takes O(N)

@@ -18,12 +18,14 @@
 //! ```
 
 mod interpolation;
+mod lanes;
 mod nodes;
 mod scheme;
 mod support;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use lanes::{LANES, Lanes, vectorized};
 pub(crate) use scheme::legendre;
 pub use scheme::{MAX_POINTS, Scheme};
 pub(crate) use support::Support;

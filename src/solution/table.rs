@@ -12,7 +12,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::gauss::{Scheme, Support};
+use crate::gauss::{LANES, Lanes, Scheme, Support, vectorized};
+use crate::memory;
 
 /// Where things are in a row.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -86,7 +87,7 @@ impl Table {
             let same = schemes.last().filter(|scheme| scheme.points().len() == count).cloned();
             schemes.push(same.unwrap_or_else(|| Scheme::shared(count)));
         }
-        let numbers = vec![0.0; first_rows[points.len()] * columns.width()];
+        let numbers = memory::filled(0.0, first_rows[points.len()] * columns.width());
         Self { columns, numbers, first_rows, schemes }
     }
 
@@ -133,11 +134,18 @@ impl Table {
 
     /// The largest magnitude in each column, over the Gauss points and both ends of the phase.
     pub fn magnitudes(&self) -> Vec<f64> {
-        let gauss = (0..self.intervals()).flat_map(|k| self.gauss_rows_of(k)).map(|r| self.row(r));
-        let mut most = vec![0.0; self.columns.width()];
-        for row in gauss.chain([self.first_row(), self.last_row()]) {
-            most.iter_mut().zip(row).for_each(|(most, value)| *most = value.abs().max(*most));
+        let (width, mut most) = (self.columns.width(), vec![0.0; self.columns.width()]);
+        let mut raise = |rows: &[f64]| {
+            for row in rows.chunks_exact(width) {
+                for (most, value) in most.iter_mut().zip(row) {
+                    *most = if value.abs() > *most { value.abs() } else { *most };
+                }
+            }
+        };
+        for rows in (0..self.intervals()).map(|k| self.gauss_rows_of(k)) {
+            raise(&self.numbers[rows.start * width..rows.end * width]);
         }
+        [self.first_row(), self.last_row()].into_iter().for_each(raise);
         most
     }
 
@@ -208,6 +216,31 @@ impl Table {
         }
     }
 
+    /// [`combine`](Self::combine) at several places at once, times a `factor` for each. `out` has an item for each column.
+    #[inline(always)]
+    pub fn combine_lanes(
+        &self,
+        (interval, support): (usize, Support),
+        (basis, factor): (&[Lanes], Lanes),
+        columns: Range<usize>,
+        out: &mut [Lanes],
+    ) {
+        let skipped = usize::from(matches!(support, Support::Gauss | Support::WithEnd));
+        let width = self.columns.width();
+        let rows =
+            &self.numbers[(self.first_rows[interval] + skipped) * width..][..basis.len() * width];
+        for (out, column) in out.iter_mut().zip(columns) {
+            let mut sums = Lanes::default();
+            for (j, factors) in basis.iter().enumerate() {
+                let value = rows[j * width + column];
+                for lane in 0..LANES {
+                    sums[lane] += factors[lane] * value;
+                }
+            }
+            *out = std::array::from_fn(|lane| sums[lane] * factor[lane]);
+        }
+    }
+
     /// The columns that each set of nodes interpolates. The state polynomial passes through the
     /// start of an interval and the costate polynomial through its end.
     pub fn supports(&self) -> [(Support, Range<usize>); 4] {
@@ -239,6 +272,54 @@ impl Table {
                 out.copy_from_slice(&self.row(row)[columns]);
             }
         }
+    }
+
+    /// What [`sample`](Self::sample) gives at each interval and τ, row after row. It is several times
+    /// faster where neighbours share an interval. `room` is a workspace.
+    pub fn sample_each(&self, places: &[(usize, f64)], room: &mut Vec<Lanes>, out: &mut [f64]) {
+        let width = self.columns.width();
+        let mut rows = out.chunks_exact_mut(width);
+        vectorized(
+            #[inline(always)]
+            || {
+                let groups = places.chunk_by(|a, b| a.0 == b.0);
+                for group in groups.flat_map(|group| group.chunks(LANES)) {
+                    let (interval, mut taus) = (group[0].0, Lanes::default());
+                    taus.iter_mut().zip(group).for_each(|(tau, place)| *tau = place.1);
+                    let (own, [start, end]) = (self.rows_of(interval), self.span(interval));
+                    room.resize(width + 2 * own.len(), Lanes::default());
+                    let (sampled, rest) = room.split_at_mut(width);
+                    let (reciprocals, basis) = rest.split_at_mut(own.len());
+                    self.schemes[interval].reciprocals(taus, reciprocals);
+                    for (support, columns) in self.supports() {
+                        let (basis, sums) =
+                            self.schemes[interval].basis_lanes(support, reciprocals, basis);
+                        let basis = (basis, std::array::from_fn(|lane| 1.0 / sums[lane]));
+                        self.combine_lanes(
+                            (interval, support),
+                            basis,
+                            columns.clone(),
+                            &mut sampled[columns],
+                        );
+                    }
+                    for ((lane, &tau), row) in taus[..group.len()].iter().enumerate().zip(&mut rows)
+                    {
+                        let nodes =
+                            [-1.0].iter().chain(self.schemes[interval].points()).chain(&[1.0]);
+                        if let Some((_, node)) =
+                            nodes.zip(own.clone()).find(|(node, _)| **node == tau)
+                        {
+                            row.copy_from_slice(self.row(node));
+                            continue;
+                        }
+                        row.iter_mut()
+                            .zip(&*sampled)
+                            .for_each(|(value, lanes)| *value = lanes[lane]);
+                        row[Columns::TIME] = start + (end - start) * (tau + 1.0) / 2.0;
+                    }
+                }
+            },
+        );
     }
 
     /// A whole row at any τ of an interval. `basis` is a workspace.
