@@ -12,7 +12,7 @@ use super::guess::{place_times, stated};
 use crate::problem::{Checked, CheckedPhase, DURATION, Item};
 use crate::solution::{PhaseSolution, Quantity, Reading, Solution};
 use crate::transcription::{Layout, Node, PhaseLayout, clamp};
-use crate::{InputError, InputErrorKind};
+use crate::{InputError, InputErrorKind, memory};
 
 /// Refuses a solution whose phases, states or controls are not the problem's.
 pub(crate) fn check_match(problem: &Checked, solution: &Solution) -> Result<(), InputError> {
@@ -69,7 +69,8 @@ pub(crate) fn restart(
     layout: &Layout,
     solution: &Solution,
 ) -> (Vec<f64>, Vec<f64>) {
-    let (mut variables, mut multipliers) = (vec![0.0; layout.variables], vec![0.0; layout.rows]);
+    let (mut variables, mut multipliers) =
+        (memory::filled(0.0, layout.variables), memory::filled(0.0, layout.rows));
     for (value, parameter) in variables.iter_mut().zip(&problem.parameters) {
         let earlier = find(&solution.parameters, &parameter.name).map(|reading| reading.value);
         *value = earlier.unwrap_or_else(|| stated(parameter).at(0.0, 0.0));
@@ -125,27 +126,30 @@ fn interpolate(
         |path: &Item| solved.paths().iter().position(|old: &Quantity| old.name == path.name);
     let path_columns: Vec<_> =
         phase.paths.iter().map(|path| Some(first_path + position(path)?)).collect();
-    let (mut basis, mut row) = (Vec::new(), vec![0.0; columns.width()]);
-    let mut sample = |k: usize, tau: f64, row: &mut [f64]| {
+    let (mut places, mut room, mut rows, mut old) = (Vec::new(), Vec::new(), Vec::new(), 0);
+    // The fractions increase, so each search starts from the last interval found.
+    let mut locate = |k: usize, tau: f64| {
         let fraction =
             (laid.mesh.edges[k] * (1.0 - tau) + laid.mesh.edges[k + 1] * (1.0 + tau)) / 2.0;
         let edges = &solved.mesh.edges;
-        let old = edges[1..edges.len() - 1].partition_point(|&edge| edge < fraction);
+        old += edges[old + 1..edges.len() - 1].iter().take_while(|&&edge| edge < fraction).count();
         let tau = 2.0 * (fraction - edges[old]) / solved.mesh.share(old) - 1.0;
         // A mesh point has values of its own, which are better than the polynomials' there.
         let at_end = tau.is_nan() || tau.abs() > 1.0 - 1e-10;
-        table.sample(old, if at_end { 1.0_f64.copysign(tau) } else { tau }, &mut basis, row);
+        (old, if at_end { 1.0_f64.copysign(tau) } else { tau })
     };
     variables[laid.end(0).1].copy_from_slice(solved.initial_state());
     for (k, interval) in laid.intervals.iter().enumerate() {
-        sample(k, 1.0, &mut row);
+        places.clear();
+        places.extend(interval.scheme.points().iter().chain(&[1.0]).map(|&tau| locate(k, tau)));
+        rows.resize(places.len() * columns.width(), 0.0);
+        table.sample_each(&places, &mut room, &mut rows);
+        let (inner, row) = rows.split_at(interval.points() * columns.width());
         variables[laid.states(interval, Node::End)].copy_from_slice(&row[columns.state_values()]);
         multipliers[laid.quadrature(interval)].copy_from_slice(&row[columns.costates()]);
         let h = laid.half_length(interval, variables);
-        for (point, (&tau, omega)) in
-            interval.scheme.points().iter().zip(interval.scheme.weights()).enumerate()
-        {
-            sample(k, tau, &mut row);
+        let inner = inner.chunks_exact(columns.width()).zip(interval.scheme.weights());
+        for (point, (row, omega)) in inner.enumerate() {
             let own = &row[columns.state_values().start..columns.control_values().end];
             variables[laid.point(interval, point)].copy_from_slice(own);
             let rows = laid.collocation(interval, point).zip(laid.quadrature(interval));
