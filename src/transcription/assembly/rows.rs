@@ -68,27 +68,53 @@ fn dynamics(
     variables: &[f64],
     out: &mut [f64],
 ) {
-    let h = phase.half_length(interval, variables);
-    let start = &variables[phase.states(interval, Node::Start)];
-    let stride = phase.sizes.states + phase.sizes.controls;
-    let inner = &variables[phase.point(interval, 0).start..phase.states(interval, Node::End).start];
-    for point in 0..interval.points() {
+    let (mut first, states) = (0, phase.sizes.states);
+    while first < states {
+        // A few states at a time keep their sums in registers.
+        first += match states - first {
+            1 => defects::<1>((phase, interval, store), first, variables, out),
+            2 => defects::<2>((phase, interval, store), first, variables, out),
+            3 | 5 | 6 => defects::<3>((phase, interval, store), first, variables, out),
+            _ => defects::<4>((phase, interval, store), first, variables, out),
+        };
+    }
+    for point in (0..interval.points()).filter(|_| phase.sizes.paths > 0) {
         let values = store.values(interval.first_point + point);
-        let d = &interval.scheme.differentiation_row(point)[1..];
-        for (state, row) in out[phase.collocation(interval, point)].iter_mut().enumerate() {
-            // Each row of D sums to zero. Differences from the point's own state keep the
-            // rounding in proportion to the step, on short intervals and at high degrees alike.
-            let own = inner[point * stride + state];
-            let first = interval.scheme.differentiation_row(point)[0] * (start[state] - own);
-            let terms = d.iter().zip(inner.chunks_exact(stride)).map(|(d, x)| d * (x[state] - own));
-            *row = h * values[state] - (first + terms.sum::<f64>());
+        out[phase.paths(interval, point)].copy_from_slice(&values[phase.sizes.path_outputs()]);
+    }
+}
+
+/// The collocation and quadrature rows of `N` states from the `first` on. Gives `N`.
+#[inline]
+fn defects<const N: usize>(
+    (phase, interval, store): (&PhaseLayout, &IntervalLayout, &Store),
+    first: usize,
+    variables: &[f64],
+    out: &mut [f64],
+) -> usize {
+    let some = |all: &[f64], start: usize| -> [f64; N] {
+        *all[start + first..].first_chunk().expect("they are states")
+    };
+    let state = |node| some(variables, phase.states(interval, node).start);
+    let (h, start, mut integrals) =
+        (phase.half_length(interval, variables), state(Node::Start), [0.0; N]);
+    for (point, omega) in interval.scheme.weights().iter().enumerate() {
+        // Each row of D sums to zero. Differences from the point's own state keep the
+        // rounding in proportion to the step, on short intervals and at high degrees alike.
+        let (d, own, mut sums) =
+            (interval.scheme.differentiation_row(point), state(Node::Gauss(point)), [0.0; N]);
+        for (other, d) in d[1..].iter().enumerate() {
+            let other = state(Node::Gauss(other));
+            (0..N).for_each(|i| sums[i] += d * (other[i] - own[i]));
         }
-        if phase.sizes.paths > 0 {
-            out[phase.paths(interval, point)].copy_from_slice(&values[phase.sizes.path_outputs()]);
+        let rates = some(store.values(interval.first_point + point), 0);
+        let rows = &mut out[phase.collocation(interval, point).start + first..][..N];
+        for i in 0..N {
+            rows[i] = h * rates[i] - (d[0] * (start[i] - own[i]) + sums[i]);
+            integrals[i] += omega * rates[i];
         }
     }
-    let end = &variables[phase.states(interval, Node::End)];
-    for (state, row) in out[phase.quadrature(interval)].iter_mut().enumerate() {
-        *row = (start[state] - end[state]) + h * quadrature(store, interval, state);
-    }
+    let (rows, end) = (&mut out[phase.quadrature(interval).start + first..][..N], state(Node::End));
+    (0..N).for_each(|i| rows[i] = (start[i] - end[i]) + h * integrals[i]);
+    N
 }
