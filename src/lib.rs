@@ -86,6 +86,7 @@ mod start;
 mod structure;
 mod tape;
 mod text;
+mod threads;
 mod transcription;
 
 pub use {nalgebra, nalgebra_sparse, num_dual};

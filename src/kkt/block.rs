@@ -13,7 +13,8 @@ use faer::{MatMut, MatRef, Par};
 use pulp::Simd;
 
 use super::kernels::{
-    Buffer, Product, Update, combine, dot, keep_from, larger, largest, padded, vectors, vectors_mut,
+    Buffer, Product, Update, abs, combine, dot, keep_from, larger, largest, padded, vectors,
+    vectors_mut,
 };
 use super::sparse::{Rows, Sparse};
 use super::terms::Method;
@@ -21,7 +22,7 @@ use super::terms::Method;
 /// The largest order of a dense block that is inverted. Beyond it a blocked LU is faster.
 pub(super) const LARGEST_INVERSE: usize = 96;
 /// A block is too near singular when a pivot is this small beside its largest entry.
-const LEAST_PIVOT: f64 = 1e-10;
+pub(super) const LEAST_PIVOT: f64 = 1e-10;
 
 pub(super) struct Block {
     pub rows: Range<usize>,
@@ -457,9 +458,9 @@ fn gauss_jordan<S: Simd>(
 #[inline(always)]
 fn largest_from<S: Simd>(simd: S, column: &[f64], row: usize) -> f64 {
     let below = &vectors::<S>(column)[row / S::F64_LANES..];
-    let mut most = keep_from(simd, simd.abs_f64s(below[0]), row);
+    let mut most = keep_from(simd, abs(simd, below[0]), row);
     for &vector in &below[1..] {
-        most = simd.max_f64s(most, simd.abs_f64s(vector));
+        most = simd.max_f64s(most, abs(simd, vector));
     }
     simd.reduce_max_f64s(most)
 }

@@ -25,14 +25,13 @@
 
 use pulp::Simd;
 
+use super::analysis::{Layout, Plan};
 use super::block::Scratch;
 use super::front::Front;
 use super::kernels::{
-    Buffer, Product, Update, combine, larger, largest, padded, subtract_scaled, vectorized,
+    Buffer, Product, Update, WIDEST, combine, larger, largest, padded, subtract_scaled, vectorized,
 };
-use super::layout::{Layout, Plan};
-use super::symbolic::{Stage, Symbolic};
-use super::terms::{Method, Part};
+use super::terms::Method;
 
 /// A row of S this small beside its terms in B has cancelled.
 const CANCELLED: f64 = 1e-13;
@@ -87,15 +86,43 @@ pub(super) struct Reduced {
     /// The diagonal of the extra unknowns.
     pub diagonal: Vec<f64>,
     /// S, as a front stores it.
-    matrix: Buffer,
+    pub matrix: Buffer,
     stride: usize,
     /// The rows of G for the joined variables.
-    joined: Buffer,
+    pub joined: Buffer,
     /// The largest entry of B in each column.
-    cross_sizes: Vec<f64>,
+    pub cross_sizes: Vec<f64>,
 }
 
 impl Reduced {
+    /// Makes room for a front of this padded order.
+    pub fn reserve(&mut self, order: usize) {
+        self.matrix.resize(order * order);
+        self.joined.resize(order * order);
+        self.extras.reserve(order);
+        self.diagonal.reserve(order);
+        self.cross_sizes.reserve(order);
+    }
+
+    /// Makes this a stage with no extra unknowns, whose entries are still to be written. Its padding is zero.
+    #[inline(always)]
+    pub fn start<S: Simd>(&mut self, order: usize, joined: usize) {
+        let stride = padded::<S>(order.max(1));
+        if [self.stride, self.matrix.len(), self.joined.len()]
+            != [1, order, joined].map(|n| n * stride)
+        {
+            self.matrix.zeroed(order * stride);
+            self.joined.zeroed(joined * stride);
+        }
+        self.extras.clear();
+        self.diagonal.clear();
+        // The unknowns that wait will join them, and are no more than the carry has.
+        self.cross_sizes.clear();
+        self.cross_sizes.reserve(2 * order + joined);
+        self.cross_sizes.resize(order, 0.0);
+        (self.added_negative, self.stride) = (0, stride);
+    }
+
     /// Whether a summed row of the joined front is mere rounding error, as that of a constraint
     /// which repeats the defining rows. Equilibration would hide it.
     pub fn has_cancelled_row(&self, front: &Front) -> bool {
@@ -136,10 +163,15 @@ impl Coupling {
                 self.others.push(place);
             }
         }
-        self.rows.clear();
-        let joined = plan.joined.iter().map(|&(place, _)| waiting + place);
-        for i in joined.clone().chain(self.others.iter().copied()) {
-            self.rows.extend(joined.clone().map(|j| previous.carry(i, j)));
+        let joined = plan.joined.len();
+        self.rows.resize((joined + self.others.len()) * joined, 0.0);
+        let (matrix, stride) = (previous.carry_matrix(), previous.stride);
+        let places = plan.joined.iter().map(|&(place, _)| waiting + place);
+        let rows = self.rows.chunks_exact_mut(joined.max(1));
+        for (row, i) in rows.zip(places.clone().chain(self.others.iter().copied())) {
+            for (entry, j) in row.iter_mut().zip(places.clone()) {
+                *entry = matrix[i.min(j) * stride + i.max(j)];
+            }
         }
     }
 }
@@ -159,43 +191,45 @@ pub(super) struct Condenser {
 }
 
 impl Condenser {
-    /// Makes room here and in both results for a stage whose front has this padded order.
-    pub fn reserve(&mut self, reduced: &mut Reduced, coupling: &mut Coupling, order: usize) {
+    /// Makes room here and in `coupling` for a stage whose front has this padded order.
+    pub fn reserve(&mut self, coupling: &mut Coupling, order: usize) {
         let Self { response, weighted, joined_weighted, joined_response, scratch, .. } = self;
-        let Reduced { extras, diagonal, matrix, joined, cross_sizes, .. } = reduced;
-        for buffer in [response, weighted, joined_weighted, joined_response, matrix, joined] {
+        for buffer in [response, weighted, joined_weighted, joined_response] {
             buffer.resize(order * order);
         }
         scratch.reserve(order);
-        extras.reserve(order);
-        diagonal.reserve(order);
-        cross_sizes.reserve(order);
         coupling.rows.reserve(order * order);
         coupling.others.reserve(order);
     }
 
-    /// Reads a stage, moves its huge barrier terms to extra unknowns, factors J, and copies what the
-    /// solves need to `kept`. `None` means that condensing is unsafe.
+    /// Makes room for a stage with this many slots.
+    pub fn reserve_slots(&mut self, slots: usize) {
+        self.numbers.resize(slots + WIDEST);
+    }
+
+    /// What the solves need of the stage that was loaded.
+    #[inline(always)]
+    pub fn kept(&self, plan: &Plan) -> &[f64] {
+        &self.numbers[..plan.kept]
+    }
+
+    /// Reads the `values` of a stage, moves its huge barrier terms to extra unknowns, and factors J.
+    /// `None` means that condensing is unsafe.
     pub fn load<S: Simd>(
         &mut self,
         method: Method<S>,
-        (symbolic, stage, plan): (&Symbolic, &Stage, &Plan),
-        parts: &[Part],
+        plan: &Plan,
+        values: &[f64],
         reduced: &mut Reduced,
-        kept: &mut [f64],
     ) -> Option<()> {
         vectorized(
             method.simd,
             #[inline(always)]
             || {
                 let numbers = self.numbers.zeroed(padded::<S>(plan.len));
-                symbolic.visit_values(
-                    stage,
-                    parts,
-                    &plan.slots,
-                    #[inline(always)]
-                    |slot, value| numbers[slot as usize] += value,
-                );
+                for (&slot, value) in plan.slots.iter().zip(values) {
+                    numbers[slot as usize] += value;
+                }
                 let (limit, most) =
                     (method.caution.largest_curvature, largest(method.simd, numbers));
                 most.is_finite().then_some(())?;
@@ -215,9 +249,7 @@ impl Condenser {
                 reduced.curvature = largest(method.simd, plan.curvature.with(numbers).values());
                 (reduced.curvature <= limit).then_some(())?;
 
-                plan.jacobian.factor(method, numbers, &mut self.scratch)?;
-                kept.copy_from_slice(&numbers[..plan.kept]);
-                Some(())
+                plan.jacobian.factor(method, numbers, &mut self.scratch)
             },
         )
     }
@@ -369,7 +401,6 @@ impl Condenser {
                 let (gap, joined) = (Gap::new(previous, front), plan.joined.len());
                 if gap.len == 0 {
                     front.matrix.resize(order * stride).copy_from_slice(&reduced.matrix);
-                    self.joined_response.resize(joined * stride).copy_from_slice(&reduced.joined);
                 } else {
                     let (matrix, response) = (
                         front.matrix.zeroed(order * stride),
@@ -385,8 +416,8 @@ impl Condenser {
                     reduced.cross_sizes.resize(order, 0.0);
                 }
 
-                let (response, weighted) =
-                    (&*self.joined_response, self.joined_weighted.resize(joined * stride));
+                let response = if gap.len == 0 { &*reduced.joined } else { &*self.joined_response };
+                let weighted = self.joined_weighted.resize(joined * stride);
                 let (weights, depth) = (&coupling.rows[..], joined);
                 Product {
                     weights,

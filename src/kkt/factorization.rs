@@ -7,16 +7,19 @@ use faer::Par;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::ThreadPool;
 
-use super::sweep::{SHARE_OF_WORK, Sweep, Task};
-use super::symbolic::Symbolic;
+use super::analysis::{Entries, Symbolic};
+use super::sweep::{Sweep, Task};
 use super::terms::{CAUTIONS, Caution, Halt, Inertia, Label, Method, Part, Singular};
+use crate::threads::Threads;
 
 /// Stages with fewer unknowns than this gain little from threads, and on a busy machine lose much
 /// to the threaded LU's spinning barriers.
 const SMALLEST_THREADED_STAGE: usize = 2500;
-/// Threads share the stages only if there are this many shares of work, and stages. The first batch
-/// and the last overlap with nothing.
-const FEWEST_SHARES: usize = 8;
+/// Threads share the stages only from this many multiplications. They take about a millisecond, which
+/// is long beside waking a thread.
+pub(super) const LEAST_SHARED_WORK: usize = 8_000_000;
+/// They also need this many batches, since the first and the last overlap with nothing.
+const FEWEST_BATCHES: usize = 8;
 
 /// The symbolic analysis, factors and workspaces for one sparsity pattern.
 pub(crate) struct Factorization {
@@ -24,7 +27,7 @@ pub(crate) struct Factorization {
     sweep: Sweep,
     /// An index into [`CAUTIONS`].
     caution: usize,
-    threads: Option<Arc<ThreadPool>>,
+    threads: Option<Arc<Threads>>,
     arch: Arch,
 }
 
@@ -32,15 +35,16 @@ impl Factorization {
     /// Analyses a pattern of 0-based entries, each given in either triangle. Duplicates are summed.
     /// There must be fewer than 2³¹ unknowns and 2³² entries.
     pub fn new(labels: &[Label], entries: impl Iterator<Item = (u32, u32)>) -> Self {
+        Self::of(&[labels], &[Entries::Pattern(&entries.collect(), 0)])
+    }
+
+    /// The same, for lists of labels and sets of entries that come one after another.
+    pub fn of(labels: &[&[Label]], entries: &[Entries]) -> Self {
         Self::with_arch(labels, entries, Arch::new())
     }
 
-    /// [`new`](Self::new) for these vector instructions.
-    pub(super) fn with_arch(
-        labels: &[Label],
-        entries: impl Iterator<Item = (u32, u32)>,
-        arch: Arch,
-    ) -> Self {
+    /// [`of`](Self::of) for these vector instructions.
+    pub(super) fn with_arch(labels: &[&[Label]], entries: &[Entries], arch: Arch) -> Self {
         Self {
             symbolic: Symbolic::new(labels, entries, arch.dispatch(Lanes)),
             sweep: Sweep::default(),
@@ -51,7 +55,7 @@ impl Factorization {
     }
 
     /// Lets these threads share the stages, or the dense blocks of a huge one. With `None`, the default, all work is serial.
-    pub fn set_threads(&mut self, threads: Option<Arc<ThreadPool>>) {
+    pub fn set_threads(&mut self, threads: Option<Arc<Threads>>) {
         self.threads = threads;
     }
 
@@ -89,29 +93,18 @@ impl Factorization {
         constraints: Option<&Range<u32>>,
     ) -> Result<Inertia, Halt> {
         assert_eq!(parts.iter().map(Part::len).sum::<usize>(), self.symbolic.entries);
-        let Self { symbolic, sweep, arch, .. } = self;
-        let mut job = Factor {
-            symbolic,
-            sweep,
-            parts,
-            constraints,
-            caution: CAUTIONS[self.caution],
-            par: Par::Seq,
-            shared: false,
-        };
-        let Some(pool) = self.threads.as_ref().filter(|pool| pool.current_num_threads() > 1) else {
-            return arch.dispatch(job);
-        };
-        if symbolic.largest_stage >= SMALLEST_THREADED_STAGE {
-            job.par = Par::rayon(pool.current_num_threads());
-        } else if symbolic.work >= FEWEST_SHARES * SHARE_OF_WORK
-            && symbolic.stages.len() >= FEWEST_SHARES
-        {
-            job.shared = true;
-        } else {
-            return arch.dispatch(job);
+        let Self { symbolic, sweep, arch, threads, .. } = self;
+        let (caution, pool) = (CAUTIONS[self.caution], sharing(symbolic, threads));
+        let job = Factor { symbolic, sweep, parts, constraints, caution, par: Par::Seq, pool };
+        let for_blocks =
+            threads.as_deref().filter(|_| symbolic.largest_stage >= SMALLEST_THREADED_STAGE);
+        match for_blocks.and_then(Threads::pool) {
+            Some(pool) => {
+                let par = Par::rayon(pool.current_num_threads());
+                pool.install(|| arch.dispatch(Factor { par, ..job }))
+            }
+            None => arch.dispatch(job),
         }
-        pool.install(|| arch.dispatch(job))
     }
 
     /// Overwrites `rhs` with the solution. The last factorisation must have succeeded.
@@ -136,6 +129,14 @@ impl Factorization {
     }
 }
 
+/// The threads that share the stages, if that pays.
+fn sharing<'a>(symbolic: &Symbolic, threads: &'a Option<Arc<Threads>>) -> Option<&'a ThreadPool> {
+    let pays = symbolic.largest_stage < SMALLEST_THREADED_STAGE
+        && symbolic.work >= LEAST_SHARED_WORK
+        && symbolic.batches.len() >= FEWEST_BATCHES;
+    Some(threads.as_deref().filter(|_| pays)?.pool()?)
+}
+
 /// The number of values in a vector.
 struct Lanes;
 
@@ -156,8 +157,8 @@ struct Factor<'a> {
     caution: Caution,
     /// For the dense blocks within a stage.
     par: Par,
-    /// Whether threads share the stages.
-    shared: bool,
+    /// The threads that share the stages.
+    pool: Option<&'a ThreadPool>,
 }
 
 impl WithSimd for Factor<'_> {
@@ -165,9 +166,9 @@ impl WithSimd for Factor<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        let Self { symbolic, sweep, parts, constraints, caution, par, shared } = self;
+        let Self { symbolic, sweep, parts, constraints, caution, par, pool } = self;
         let task = Task { method: Method { simd, par, caution }, symbolic, parts, constraints };
-        if shared { sweep.run_shared(task) } else { sweep.run(task) }
+        sweep.run(task, pool)
     }
 }
 
@@ -182,7 +183,8 @@ impl WithSimd for Solve<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Factorization { symbolic, sweep, .. } = self.with;
-        sweep.chain.factors.solve(simd, symbolic, &sweep.kept, self.rhs);
+        let Factorization { symbolic, sweep, threads, .. } = self.with;
+        let pool = sharing(symbolic, threads);
+        sweep.chain.factors.solve((simd, pool), symbolic, &sweep.kept, self.rhs);
     }
 }

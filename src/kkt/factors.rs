@@ -8,23 +8,47 @@
 //! ```
 //!
 //! where the m beside Δ is that for Δ = 0. The forward sweep takes z = 0 and subtracts Bᵀy + Cᵀm
-//! from r_z. The backward sweep knows z.
+//! from r_z. The backward sweep knows z. For a stage of a [`bundle`](super::bundle), the sweeps treat only
+//! the joined variables.
 
 use std::ops::{Index, IndexMut};
+use std::sync::atomic::AtomicU64;
 
 use pulp::Simd;
+use rayon::ThreadPool;
 
+use super::analysis::{Batch, Stage, Symbolic};
+use super::bundle::{finish_solve, start_solve};
 use super::condense::{Core, Coupling, Reduced, joined_dot};
 use super::front::Front;
-use super::kernels::{Buffer, dot, padded, prefetch, subtract_scaled, vector_start};
-use super::symbolic::{Stage, Symbolic};
+use super::kernels::{
+    Buffer, Update, WIDEST, combine, dot, padded, prefetch, subtract_scaled, vector_start, vectors,
+    vectors_mut,
+};
+use crate::memory;
+use crate::threads::share;
+
+/// The batches that a thread takes at a time in a solve.
+const SHARE: usize = 8;
+
+/// Where a condensed stage has the numbers that it keeps.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kept {
+    /// In a batch of its own.
+    Alone,
+    /// In a lane of its bundle. The factors have its joined rows of G.
+    Bundled,
+    /// Among the factors, since its bundle could not take it.
+    Here,
+}
 
 /// Where one stage's data starts in the shared lists, and its sizes.
 #[derive(Clone, Copy, Default)]
 struct Record {
     numbers: usize,
     indices: usize,
-    condensed: bool,
+    /// `None` unless it is condensed.
+    kept: Option<Kept>,
     has_dual: bool,
     first_extra: u32,
     extras: u32,
@@ -37,9 +61,9 @@ struct Record {
 /// What the sweep over the stages stores, beside the numbers that each stage keeps.
 #[derive(Default)]
 pub(super) struct Factors {
-    /// For each stage: the carry's coupling, Δ and the diagonal of the extra unknowns if it is
-    /// condensed, D⁻¹ as pairs, and the vectors of L.
-    numbers: Vec<f64>,
+    /// For each stage: what [`Kept`] names, the carry's coupling, Δ and the diagonal of the extra
+    /// unknowns if it is condensed, then D⁻¹ as pairs, and the vectors of L.
+    numbers: Buffer,
     /// For each stage: the local indices that its extra unknowns meet and the other unknowns of the
     /// carry if it is condensed, and the members of its front.
     indices: Vec<u32>,
@@ -48,7 +72,9 @@ pub(super) struct Factors {
     open: Record,
     /// The right-hand side of the extra unknowns.
     extras: Vec<f64>,
-    work: Buffer,
+    ports: Buffer,
+    /// One for each thread.
+    work: Vec<Buffer>,
 }
 
 impl Factors {
@@ -57,21 +83,47 @@ impl Factors {
     }
 
     pub fn clear(&mut self, symbolic: &Symbolic) {
-        self.numbers.clear();
+        self.numbers.resize(0);
         self.indices.clear();
         self.records.clear();
         self.records.reserve_exact(symbolic.stages.len());
         self.open = Record { first_extra: symbolic.unknowns() as u32, ..Record::default() };
     }
 
+    /// Makes room for the usual factors, in which each stage is condensed and no unknown waits.
+    pub fn expect<S: Simd>(&mut self, symbolic: &Symbolic) {
+        if self.indices.capacity() > 0 {
+            return;
+        }
+        let (mut numbers, mut indices) = (0, 0);
+        for batch in &symbolic.batches {
+            let layout = symbolic.layout(&symbolic.stages[batch.stages.start]);
+            let (dependent, joined) =
+                layout.plan.as_ref().map_or((0, 0), |plan| (plan.dependent, plan.joined.len()));
+            let own = layout.own - 2 * dependent;
+            let stride = padded::<S>(own + layout.border);
+            let lower: usize = (0..own).map(|j| 2 + stride - vector_start::<S>(j + 1)).sum();
+            let response = if batch.stages.len() > 1 { stride } else { 0 };
+            numbers += batch.stages.len() * (lower + joined * (layout.carried.len() + response));
+            indices += batch.stages.len() * (own + layout.border + layout.carried.len() - joined);
+        }
+        // Unknowns do wait beside an end condition, and growing for them would copy everything.
+        self.numbers.reserve(numbers + numbers / 64);
+        self.indices = memory::with_capacity(indices + indices / 64);
+    }
+
     /// Makes room for the stages, if their padded fronts have at most these orders.
     pub fn reserve(&mut self, symbolic: &Symbolic, orders: &[usize]) {
         self.clear(symbolic);
         let sum: usize = orders.iter().sum();
-        self.numbers.reserve(orders.iter().map(|order| 2 * order * (order + 2)).sum());
+        let plans = symbolic.stages.iter().filter_map(|stage| symbolic.layout(stage).plan.as_ref());
+        let fronts = orders.iter().map(|order| 2 * order * (order + 2));
+        self.numbers.reserve(fronts.chain(plans.map(|plan| plan.kept)).sum());
         self.indices.reserve(3 * sum);
         self.extras.reserve(sum);
-        self.work.resize(13 * orders.iter().max().unwrap_or(&0));
+        self.ports.resize(symbolic.ports);
+        self.work.resize_with(1, Buffer::default);
+        self.work[0].resize(WIDEST.max(13) * orders.iter().max().unwrap_or(&0));
     }
 
     /// The number that the next extra unknown takes. They follow those of the matrix.
@@ -83,16 +135,22 @@ impl Factors {
     #[inline(always)]
     pub fn push_condensed(
         &mut self,
+        (kept, numbers): (Kept, &[f64]),
         Reduced { extras, diagonal, .. }: &Reduced,
         dual: Option<&[f64]>,
         (previous, coupling): (&Front, &Coupling),
     ) {
-        self.numbers.extend_from_slice(&coupling.rows);
-        self.numbers.extend(dual.into_iter().flatten());
-        self.numbers.extend(diagonal.iter().copied());
-        self.indices.extend(extras.iter().copied());
+        self.numbers.extend(numbers);
+        self.numbers.extend(&coupling.rows);
+        if let Some(dual) = dual {
+            self.numbers.extend(dual);
+        }
+        if !extras.is_empty() {
+            self.numbers.extend(diagonal);
+            self.indices.extend_from_slice(extras);
+        }
         self.indices.extend(coupling.others.iter().map(|&other| previous.carried()[other]));
-        (self.open.condensed, self.open.has_dual) = (true, dual.is_some());
+        (self.open.kept, self.open.has_dual) = (Some(kept), dual.is_some());
         (self.open.extras, self.open.others) = (extras.len() as u32, coupling.others.len() as u32);
     }
 
@@ -100,10 +158,18 @@ impl Factors {
     #[inline(always)]
     pub fn push_front<S: Simd>(&mut self, front: &Front) {
         self.indices.extend_from_slice(&front.members);
-        self.numbers.extend_from_slice(front.pivots.as_flattened());
+        let (pivots, stride) = (front.pivots.as_flattened(), front.stride);
+        let below = |j: usize| j * stride + vector_start::<S>(j + 1)..(j + 1) * stride;
+        let mut out = self
+            .numbers
+            .append(pivots.len() + (0..front.eliminated).map(|j| below(j).len()).sum::<usize>());
+        out.split_off_mut(..pivots.len()).expect("there is room").copy_from_slice(pivots);
+        // Columns as short as these are faster copied as vectors than by a call.
+        let (mut out, matrix) = (vectors_mut::<S>(out).iter_mut(), &*front.matrix);
         for j in 0..front.eliminated {
-            let column = &front.matrix[j * front.stride..][..front.stride];
-            self.numbers.extend_from_slice(&column[vector_start::<S>(j + 1)..]);
+            for (&vector, out) in vectors::<S>(&matrix[below(j)]).iter().zip(&mut out) {
+                *out = vector;
+            }
         }
         let (order, eliminated) = (front.members.len() as u32, front.eliminated as u32);
         self.records.push(Record { order, eliminated, ..self.open });
@@ -115,43 +181,114 @@ impl Factors {
         };
     }
 
-    /// Overwrites `rhs` with the solution. `kept` has the numbers that the stages keep.
+    /// Overwrites `rhs` with the solution. `kept` has the numbers that the batches keep. The threads of a
+    /// `pool` share the bundles.
     #[inline(always)]
-    pub fn solve<S: Simd>(&mut self, simd: S, symbolic: &Symbolic, kept: &[f64], rhs: &mut [f64]) {
-        let (mut extras, mut work) =
-            (std::mem::take(&mut self.extras), std::mem::take(&mut self.work));
+    pub fn solve<S: Simd>(
+        &mut self,
+        (simd, pool): (S, Option<&ThreadPool>),
+        symbolic: &Symbolic,
+        kept: &[f64],
+        rhs: &mut [f64],
+    ) {
+        let (mut extras, mut ports, mut work) = (
+            std::mem::take(&mut self.extras),
+            std::mem::take(&mut self.ports),
+            std::mem::take(&mut self.work),
+        );
         extras.clear();
         extras.resize(self.next_extra() as usize - rhs.len(), 0.0);
-        let x = &mut Unknowns { given: rhs, extras: &mut extras };
-        let (stages, mut offset) = (self.records.iter().zip(&symbolic.stages), 0);
-        for (record, stage) in stages.clone() {
-            let (condensed, front) = self.stage(record, symbolic, stage, &kept[offset..]);
-            if let Some(condensed) = condensed {
-                condensed.forward(simd, x, &mut work);
+        let pool = pool.filter(|_| symbolic.ports > 0);
+        work.resize_with(pool.map_or(1, ThreadPool::current_num_threads), Buffer::default);
+
+        let (mut rest, x) = (ports.resize(symbolic.ports), shared(rhs));
+        let shares = symbolic.batches.chunks(SHARE).map(|batches| {
+            let len = batches.iter().map(|batch| batch.ports.len()).sum();
+            (batches, rest.split_off_mut(..len).expect("there are ports for every bundle"))
+        });
+        share(pool, &mut work, shares, |work, (batches, ports)| {
+            for batch in batches.iter().filter(|batch| self.bundled(batch) != 0) {
+                let ports =
+                    &mut ports[batch.ports.start - batches[0].ports.start..][..batch.ports.len()];
+                start_solve(simd, (symbolic, batch), (kept, ports), x, work);
             }
-            front.forward(simd, x, &mut work);
-            offset += symbolic.kept_by(stage);
+        });
+
+        let x = &mut Unknowns { given: rhs, extras: &mut extras };
+        self.sweep(simd, symbolic, (kept, &mut ports), x, &mut work[0]);
+
+        let x = shared(rhs);
+        share(pool, &mut work, symbolic.batches.chunks(SHARE), |work, batches| {
+            for batch in batches.iter().filter(|batch| self.bundled(batch) != 0) {
+                let numbers = (kept, &ports[batch.ports.clone()]);
+                finish_solve(simd, (symbolic, batch, self.bundled(batch)), numbers, x, work);
+            }
+        });
+        (self.extras, self.ports, self.work) = (extras, ports, work);
+    }
+
+    /// A bit for each stage of a batch that was condensed in its bundle.
+    fn bundled(&self, batch: &Batch) -> u32 {
+        let records = self.records[batch.stages.clone()].iter().rev();
+        records.fold(0, |bits, record| bits << 1 | u32::from(record.kept == Some(Kept::Bundled)))
+    }
+
+    /// The forward sweep and the backward one.
+    #[inline(always)]
+    fn sweep<S: Simd>(
+        &self,
+        simd: S,
+        symbolic: &Symbolic,
+        (kept, ports): (&[f64], &mut [f64]),
+        x: &mut Unknowns,
+        work: &mut Buffer,
+    ) {
+        for batch in &symbolic.batches {
+            for (lane, index) in batch.stages.clone().enumerate() {
+                let (record, stage) = (&self.records[index], &symbolic.stages[index]);
+                let (condensed, front) =
+                    self.stage::<S>(record, symbolic, stage, &kept[batch.kept.clone()]);
+                match condensed {
+                    Some(own) if record.kept == Some(Kept::Bundled) => {
+                        own.forward_joined(simd, x, &ports[batch.ports.start + lane..], work);
+                    }
+                    Some(own) => own.forward(simd, x, work),
+                    None => {}
+                }
+                front.forward(simd, x, work);
+            }
         }
         let mut end = self.numbers.len();
-        for (record, stage) in stages.rev() {
-            offset -= symbolic.kept_by(stage);
+        for batch in symbolic.batches.iter().rev() {
             // The stage before is most likely of the same size.
-            prefetch(&kept[offset.saturating_sub(symbolic.kept_by(stage))..offset]);
-            prefetch(
-                &self.numbers[record.numbers.saturating_sub(end - record.numbers)..record.numbers],
-            );
-            end = record.numbers;
-            let (condensed, front) = self.stage(record, symbolic, stage, &kept[offset..]);
-            front.backward(simd, x, &mut work);
-            if let Some(condensed) = condensed {
-                condensed.backward(simd, x, &mut work);
+            if batch.stages.len() == 1 {
+                prefetch(
+                    &kept[batch.kept.start.saturating_sub(batch.kept.len())..batch.kept.start],
+                );
+            }
+            for (lane, index) in batch.stages.clone().enumerate().rev() {
+                let (record, stage) = (&self.records[index], &symbolic.stages[index]);
+                prefetch(
+                    &self.numbers
+                        [record.numbers.saturating_sub(end - record.numbers)..record.numbers],
+                );
+                end = record.numbers;
+                let (condensed, front) =
+                    self.stage::<S>(record, symbolic, stage, &kept[batch.kept.clone()]);
+                front.backward(simd, x, work);
+                match condensed {
+                    Some(own) if record.kept == Some(Kept::Bundled) => {
+                        own.backward_joined(simd, x, &mut ports[batch.ports.start + lane..], work);
+                    }
+                    Some(own) => own.backward(simd, x, work),
+                    None => {}
+                }
             }
         }
-        (self.extras, self.work) = (extras, work);
     }
 
     #[inline(always)]
-    fn stage<'a>(
+    fn stage<'a, S: Simd>(
         &'a self,
         record: &Record,
         symbolic: &'a Symbolic,
@@ -161,9 +298,14 @@ impl Factors {
         let (mut numbers, mut indices) =
             (&self.numbers[record.numbers..], &self.indices[record.indices..]);
         let mut condensed = None;
-        if let Some(plan) = symbolic.layout(stage).plan.as_ref().filter(|_| record.condensed) {
+        if let Some((plan, place)) = symbolic.layout(stage).plan.as_ref().zip(record.kept) {
             let (n, joined, (own, border)) =
                 (plan.dependent, plan.joined.len(), symbolic.members(stage));
+            let kept = match place {
+                Kept::Alone => kept,
+                Kept::Bundled => take(&mut numbers, joined * padded::<S>(plan.input.len().max(1))),
+                Kept::Here => take(&mut numbers, plan.kept),
+            };
             condensed = Some(Condensed {
                 core: Core { plan, numbers: kept, carry: take(&mut numbers, joined * joined) },
                 coupling: take(&mut numbers, joined * record.others as usize),
@@ -188,6 +330,13 @@ impl Factors {
 #[inline(always)]
 fn take<'a, T>(list: &mut &'a [T], count: usize) -> &'a [T] {
     list.split_off(..count).expect("it was stored")
+}
+
+/// The same numbers, for threads that write to different ones.
+fn shared(numbers: &mut [f64]) -> &[AtomicU64] {
+    assert!(numbers.as_ptr().cast::<AtomicU64>().is_aligned());
+    // SAFETY: both types are any 64 bits, the address suits both, and the borrow excludes other use.
+    unsafe { std::slice::from_raw_parts(numbers.as_mut_ptr().cast(), numbers.len()) }
 }
 
 /// A number for each unknown of the matrix, and then for each extra one.
@@ -230,6 +379,7 @@ impl IndexMut<u32> for Unknowns<'_> {
 
 /// The condensed part of a stage.
 struct Condensed<'a> {
+    /// For a stage of a bundle, its numbers are the joined rows of G.
     core: Core<'a>,
     /// The unknowns by local index. Those of z are the stage's own, and the border.
     y: &'a [u32],
@@ -246,6 +396,64 @@ struct Condensed<'a> {
 }
 
 impl Condensed<'_> {
+    /// [`forward`](Self::forward) for a stage of a bundle, whose `ports` are a vector apart.
+    #[inline(always)]
+    fn forward_joined<S: Simd>(&self, simd: S, x: &mut Unknowns, ports: &[f64], work: &mut Buffer) {
+        let Core { plan, numbers: response, carry } = self.core;
+        let (order, joined) = (plan.input.len(), plan.joined.len());
+        let stride = padded::<S>(order.max(1));
+        let (change, rest) = work.resize(stride + 2 * joined).split_at_mut(stride);
+        let (y, forces) = rest.split_at_mut(joined);
+        y.iter_mut().zip(order..).for_each(|(y, port)| *y = ports[port * S::F64_LANES]);
+        for (k, (force, &(_, row))) in forces.iter_mut().zip(&plan.joined).enumerate() {
+            *force = x.given[self.y[row] as usize] - short_dot(&carry[k * joined..], y);
+        }
+        let terms = forces.iter().enumerate().map(move |(k, &force)| (force, k * stride));
+        combine(simd, Update::Set, change, response, terms);
+        for (unknowns, first) in [(self.z[0], 0), (self.z[1], self.z[0].len())] {
+            for (&unknown, z) in unknowns.iter().zip(first..) {
+                x.given[unknown as usize] += ports[z * S::F64_LANES] + change[z];
+            }
+        }
+        for (k, &other) in self.others.iter().enumerate() {
+            x[other] -= short_dot(&self.coupling[k * joined..], y);
+        }
+    }
+
+    /// Finds the joined variables of a stage of a bundle, and leaves z and their forces in its `ports`.
+    #[inline(always)]
+    fn backward_joined<S: Simd>(
+        &self,
+        simd: S,
+        x: &mut Unknowns,
+        ports: &mut [f64],
+        work: &mut Buffer,
+    ) {
+        let Core { plan, numbers: response, carry } = self.core;
+        let (order, joined) = (plan.input.len(), plan.joined.len());
+        let stride = padded::<S>(order.max(1));
+        let (z, y) = work.resize(stride + joined).split_at_mut(stride);
+        z[stride - S::F64_LANES..].fill(0.0);
+        for (unknowns, first) in [(self.z[0], 0), (self.z[1], self.z[0].len())] {
+            for (&unknown, k) in unknowns.iter().zip(first..) {
+                z[k] = x.given[unknown as usize];
+                ports[k * S::F64_LANES] = z[k];
+            }
+        }
+        for (k, y) in y.iter_mut().enumerate() {
+            *y =
+                ports[(order + k) * S::F64_LANES] + dot(simd, &response[k * stride..][..stride], z);
+        }
+        for (k, &(_, row)) in plan.joined.iter().enumerate() {
+            let given = std::mem::replace(&mut x.given[self.y[row] as usize], y[k]);
+            let mut force = given - short_dot(&carry[k * joined..], y);
+            for (index, &other) in self.others.iter().enumerate() {
+                force -= self.coupling[index * joined + k] * x[other];
+            }
+            ports[(order + k) * S::F64_LANES] = force;
+        }
+    }
+
     #[inline(always)]
     fn forward<S: Simd>(&self, simd: S, x: &mut Unknowns, work: &mut Buffer) {
         let (plan, numbers) = (self.core.plan, self.core.numbers);
@@ -358,6 +566,12 @@ impl Condensed<'_> {
     }
 }
 
+/// The product of `x` with as many numbers of `row`.
+#[inline(always)]
+fn short_dot(row: &[f64], x: &[f64]) -> f64 {
+    row.iter().zip(x).fold(0.0, |sum, (a, b)| sum + a * b)
+}
+
 /// The L and D⁻¹ of a front.
 struct Eliminated<'a> {
     members: &'a [u32],
@@ -403,8 +617,17 @@ impl Eliminated<'_> {
         for j in (0..count).rev() {
             let top = vector_start::<S>(j + 1);
             let start = end - (local.len() - top);
-            local[j] -= dot(simd, &self.lower[start..end], &local[top..]);
-            x[self.members[j]] = local[j];
+            // A vector that is read just after one of its numbers was written stalls the processor. So the
+            // pivots in this one's own vector are taken one by one, the newest last.
+            let (column, whole) = (&self.lower[start..end], padded::<S>(j + 1) - top);
+            let mut value = local[j];
+            if whole < column.len() {
+                value -= dot(simd, &column[whole..], &local[top + whole..]);
+            }
+            for i in (j + 1..(top + whole).min(self.members.len())).rev() {
+                value -= column[i - top] * local[i];
+            }
+            (local[j], x[self.members[j]]) = (value, value);
             end = start;
         }
     }

@@ -9,14 +9,18 @@
 //! would not help. The surplus is taken on ever weaker pivots, and if it has none the whole matrix
 //! is singular.
 //!
+//! Most fronts need none of that, and are first tried *in order*, with no scales. That holds if no pivot
+//! has cancelled, and the updates of each diagonal entry stay within a multiple of it. Then the diagonal
+//! itself equilibrates the front, and the factors are as accurate as those of threshold pivots.
+//!
 //! Updates are gathered in a panel and applied together, so that a large front runs at the speed of
 //! a matrix product.
 
 use pulp::Simd;
 
 use super::kernels::{
-    Buffer, Product, Update, combine, combine_from, keep_from, larger, largest_scaled, padded,
-    vector_start, vectorized, vectors, vectors_mut,
+    Buffer, Product, Update, abs, combine, combine_from, keep_after, keep_from, larger,
+    largest_scaled, padded, vector_start, vectorized, vectors, vectors_mut,
 };
 use super::terms::{Method, Singular};
 
@@ -28,6 +32,8 @@ const NOISE: f64 = 2e-14;
 const NEGLIGIBLE: f64 = 1e-24;
 /// What the threshold against the border is multiplied by, in turn, while too many unknowns wait.
 const RELAXATIONS: [f64; 6] = [1.0, 1e-2, 1e-4, 1e-7, 1e-10, 0.0];
+/// A pivot that is taken in order keeps at least this share of its diagonal entry.
+const LEAST_SHARE: f64 = 1e-6;
 const EQUILIBRATION_PASSES: usize = 3;
 
 /// The equilibrated sizes in one column.
@@ -83,6 +89,10 @@ pub(super) struct Front {
     ceilings: Buffer,
     /// The largest number that has been added to each diagonal entry.
     bulks: Buffer,
+    /// Whether any unknown has waited for this front.
+    has_waited: bool,
+    /// The summed columns as they were before the pivots were tried in order.
+    saved: Buffer,
 }
 
 impl Front {
@@ -98,6 +108,7 @@ impl Front {
         self.pivots.reserve(order);
         self.matrix.resize(order * order);
         self.panel.resize((PANEL + 2) * order);
+        self.saved.resize(PANEL * order);
         for buffer in [&mut self.scales, &mut self.ceilings, &mut self.bulks] {
             buffer.resize(order);
         }
@@ -121,8 +132,11 @@ impl Front {
 
         self.stride = padded::<S>(self.members.len().max(1));
         self.panel.resize((self.summed.min(PANEL) + 2) * self.stride);
-        self.ceilings.resize(self.stride).fill(f64::INFINITY);
-        self.bulks.zeroed(self.stride);
+        self.has_waited = first_waiting < self.summed;
+        self.ceilings.resize(self.stride);
+        if self.has_waited {
+            self.forget_sizes();
+        }
         for (here, there) in (first_waiting..self.summed).zip(previous.eliminated..) {
             (self.ceilings[here], self.bulks[here]) =
                 (previous.ceilings[there], previous.bulks[there]);
@@ -130,6 +144,12 @@ impl Front {
         self.pivots.clear();
         (self.eliminated, self.applied, self.negative) = (0, 0, 0);
         self.weakest = f64::INFINITY;
+    }
+
+    #[inline(always)]
+    fn forget_sizes(&mut self) {
+        self.ceilings.fill(f64::INFINITY);
+        self.bulks.zeroed(self.stride);
     }
 
     /// The summed unknowns that have not been eliminated.
@@ -142,6 +162,12 @@ impl Front {
     #[inline(always)]
     pub fn carried(&self) -> &[u32] {
         &self.members[self.eliminated..]
+    }
+
+    /// The carry's lower triangle, by columns that are a stride apart.
+    #[inline(always)]
+    pub fn carry_matrix(&self) -> &[f64] {
+        self.matrix.get(self.eliminated * (self.stride + 1)..).unwrap_or_default()
     }
 
     /// An entry of the carry.
@@ -164,7 +190,106 @@ impl Front {
     }
 
     /// Eliminates every summed unknown that need not wait.
+    #[inline(always)]
     pub fn eliminate<S: Simd>(&mut self, method: Method<S>) -> Result<(), Singular> {
+        if !self.has_waited {
+            if self.summed <= PANEL && self.eliminate_in_order(method) {
+                return Ok(());
+            }
+            self.forget_sizes();
+        }
+        self.eliminate_with_pivots(method)
+    }
+
+    /// Takes each summed unknown as it comes. Gives false, and leaves the front as it was, if that is not stable.
+    fn eliminate_in_order<S: Simd>(&mut self, method: Method<S>) -> bool {
+        vectorized(
+            method.simd,
+            #[inline(always)]
+            || {
+                // A constant length lets the compiler unroll each column's loop.
+                let is_stable = match self.stride / S::F64_LANES {
+                    1 => self.take_in_order(method, 1),
+                    2 => self.take_in_order(method, 2),
+                    height => self.take_in_order(method, height),
+                };
+                if is_stable {
+                    self.eliminated = self.summed;
+                    self.apply_panel(method);
+                } else {
+                    let taken = self.pivots.len() * self.stride;
+                    self.matrix[..taken].copy_from_slice(&self.saved[..taken]);
+                    self.pivots.clear();
+                    (self.negative, self.weakest) = (0, f64::INFINITY);
+                }
+                is_stable
+            },
+        )
+    }
+
+    /// Puts L in the summed columns, which are `height` vectors long, and L·D in the panel.
+    #[inline(always)]
+    fn take_in_order<S: Simd>(&mut self, method: Method<S>, height: usize) -> bool {
+        let (simd, stride, threshold) =
+            (method.simd, height * S::F64_LANES, method.caution.threshold);
+        let (matrix, panel) = (&mut *self.matrix, &mut *self.panel);
+        let saved = self.saved.resize(self.summed * stride);
+        // What may still be added to each diagonal entry.
+        let room = self.bulks.resize(stride);
+        vectors_mut::<S>(room)[height - 1] = simd.splat_f64s(0.0);
+        for (i, room) in room[..self.members.len()].iter_mut().enumerate() {
+            *room = matrix[i * stride + i].abs();
+        }
+        let (room, mut least_share) = (&mut vectors_mut::<S>(room)[..height], 1.0);
+
+        for k in 0..self.summed {
+            let (top, given) =
+                (if height == 1 { 0 } else { k / S::F64_LANES }, matrix[k * stride + k]);
+            let (earlier, column) = panel.split_at_mut(k * stride);
+            let (lower, own) = matrix.split_at_mut(k * stride);
+            let (column, own, skipped) =
+                (&mut column[..stride], &mut own[..stride], top * S::F64_LANES);
+            let (earlier, lower) = (&*earlier, lower.get(skipped..).unwrap_or_default());
+            let terms = (0..k).map(move |p| (earlier[p * stride + k], p * stride));
+            combine_from(
+                simd,
+                Update::Subtract,
+                &own[skipped..],
+                &mut column[skipped..],
+                lower,
+                terms,
+            );
+            let reciprocal = 1.0 / column[k];
+            let share = (column[k] / given).abs();
+            if !((LEAST_SHARE..=2.0 / threshold).contains(&share) && reciprocal.is_normal()) {
+                return false;
+            }
+
+            let saved = &mut vectors_mut::<S>(&mut saved[k * stride..])[..height];
+            let (column, own) = (vectors::<S>(column), vectors_mut::<S>(own));
+            for i in 0..height {
+                saved[i] = own[i];
+                if i >= top {
+                    let below = if i == top { keep_after(simd, column[i], k) } else { column[i] };
+                    own[i] = simd.mul_f64s(below, simd.splat_f64s(reciprocal));
+                    let added = abs(simd, simd.mul_f64s(own[i], below));
+                    room[i] =
+                        simd.negate_mul_add_e_f64s(simd.splat_f64s(threshold), added, room[i]);
+                }
+            }
+            self.pivots.push([reciprocal, 0.0]);
+            self.negative += usize::from(reciprocal < 0.0);
+            least_share = if share < least_share { share } else { least_share };
+        }
+        self.weakest = least_share * threshold;
+        let (mut least, mut sum) = (room[0], room[0]);
+        for &room in &room[1..] {
+            (least, sum) = (simd.min_f64s(least, room), simd.add_f64s(sum, room));
+        }
+        simd.reduce_min_f64s(least) >= 0.0 && simd.reduce_sum_f64s(sum).is_finite()
+    }
+
+    fn eliminate_with_pivots<S: Simd>(&mut self, method: Method<S>) -> Result<(), Singular> {
         vectorized(
             method.simd,
             #[inline(always)]
@@ -204,11 +329,11 @@ impl Front {
                 let (top, scale) = (j / S::F64_LANES, simd.splat_f64s(scales[j]));
                 let column = &vectors::<S>(&matrix[j * stride..][..stride])[top..];
                 let (left, scales) = (&mut left[top..], &vectors::<S>(scales)[top..]);
-                let size = keep_from(simd, simd.abs_f64s(column[0]), j);
+                let size = keep_from(simd, abs(simd, column[0]), j);
                 left[0] = simd.max_f64s(left[0], simd.mul_f64s(size, scale));
                 let mut most = simd.mul_f64s(size, scales[0]);
                 for ((&entry, left), &of_row) in column.iter().zip(left).zip(scales).skip(1) {
-                    let size = simd.abs_f64s(entry);
+                    let size = abs(simd, entry);
                     *left = simd.max_f64s(*left, simd.mul_f64s(size, scale));
                     most = simd.max_f64s(most, simd.mul_f64s(size, of_row));
                 }
@@ -273,7 +398,7 @@ impl Front {
             return if empty { Err(Singular) } else { Ok(false) };
         }
 
-        let (r, link) = (self.strongest_partner(c), own.summed);
+        let (r, link) = (self.strongest_partner(simd, c), own.summed);
         self.load(simd, 1, r);
         let other = self.sizes(simd, 1, r, c);
         if at.accept(other.diagonal, larger(other.summed, link), other.border) {
@@ -343,16 +468,14 @@ impl Front {
 
     /// The other summed row with the largest entry in the first candidate's column.
     #[inline(always)]
-    fn strongest_partner(&self, c: usize) -> usize {
-        let column = self.candidate(0);
-        let (mut partner, mut most) = (c, 0.0);
-        for (i, entry) in column[..self.summed].iter().enumerate().skip(self.eliminated) {
-            let size = entry.abs() * self.scales[i];
-            if size > most && i != c {
-                (partner, most) = (i, size);
-            }
-        }
-        partner
+    fn strongest_partner<S: Simd>(&self, simd: S, c: usize) -> usize {
+        let (column, scales) = (self.candidate(0), &*self.scales);
+        let (before, after) = (self.eliminated..c, c + 1..self.summed);
+        let most_before = largest_scaled(simd, column, scales, before.clone());
+        let most_after = largest_scaled(simd, column, scales, after.clone());
+        let (mut rows, most) =
+            if most_after > most_before { (after, most_after) } else { (before, most_before) };
+        rows.find(|&i| column[i].abs() * scales[i] == most).unwrap_or(c)
     }
 
     /// Exchanges unknowns `i` ≤ `j` everywhere, the two candidate columns included.
@@ -392,7 +515,7 @@ impl Front {
         for (lower, (&entry, bulk)) in lower.iter_mut().zip(rows) {
             let entry = keep_from(simd, entry, std::mem::take(&mut first_row));
             *lower = simd.mul_f64s(entry, simd.splat_f64s(reciprocal));
-            *bulk = simd.max_f64s(*bulk, simd.abs_f64s(simd.mul_f64s(*lower, entry)));
+            *bulk = simd.max_f64s(*bulk, abs(simd, simd.mul_f64s(*lower, entry)));
         }
         self.pivots.push([reciprocal, 0.0]);
         self.negative += usize::from(reciprocal < 0.0);
@@ -427,8 +550,8 @@ impl Front {
                 simd.mul_add_e_f64s(first, simd.splat_f64s(upper), simd.mul_f64s(second, mixed));
             *right =
                 simd.mul_add_e_f64s(second, simd.splat_f64s(lower), simd.mul_f64s(first, mixed));
-            let by_first = simd.abs_f64s(simd.mul_f64s(*left, first));
-            let by_second = simd.abs_f64s(simd.mul_f64s(*right, second));
+            let by_first = abs(simd, simd.mul_f64s(*left, first));
+            let by_second = abs(simd, simd.mul_f64s(*right, second));
             *bulk = simd.max_f64s(*bulk, simd.add_f64s(by_first, by_second));
         }
         left[vector_start::<S>(k + 1)..top].fill(0.0);

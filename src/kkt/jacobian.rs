@@ -18,7 +18,7 @@ pub(super) type Entry = (u32, u32, u32);
 
 pub(super) struct Jacobian {
     pub blocks: Vec<Block>,
-    links: Rows,
+    pub links: Rows,
 }
 
 impl Jacobian {

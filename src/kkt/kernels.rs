@@ -9,6 +9,9 @@ use std::ops::{Deref, DerefMut, Range};
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, MatMut, MatRef, Par};
 use pulp::Simd;
+use pulp::bytemuck::{cast, cast_slice, cast_slice_mut};
+
+use crate::memory;
 
 /// From this many multiplications, a [`Product`] outgrows the cache and goes to `faer`.
 const SMALLEST_BLOCKED_PRODUCT: usize = 600_000;
@@ -28,12 +31,46 @@ impl Buffer {
     /// Sets the length. The contents are left over from earlier use.
     #[inline(always)]
     pub fn resize(&mut self, len: usize) -> &mut [f64] {
-        if self.storage.len() < len + WIDEST {
-            self.storage = vec![0.0; len + WIDEST];
-            self.start = self.storage.as_ptr().align_offset(WIDEST * size_of::<f64>()).min(WIDEST);
+        if self.storage.len() < self.start + len {
+            self.grow(len);
         }
         self.len = len;
         self
+    }
+
+    #[cold]
+    fn grow(&mut self, len: usize) {
+        self.storage = Vec::new();
+        (self.storage, self.start) = memory::aligned_zeros(len);
+    }
+
+    /// Adds so many numbers at the end, which are left over from earlier use.
+    #[inline(always)]
+    pub fn append(&mut self, count: usize) -> &mut [f64] {
+        let len = self.len;
+        self.reserve(count);
+        self.len += count;
+        &mut self[len..]
+    }
+
+    #[inline(always)]
+    pub fn extend(&mut self, numbers: &[f64]) {
+        self.append(numbers.len()).copy_from_slice(numbers);
+    }
+
+    /// Makes room for so many more numbers, and keeps the contents.
+    #[inline(always)]
+    pub fn reserve(&mut self, more: usize) {
+        if self.storage.len() < self.start + self.len + more {
+            self.enlarge(more);
+        }
+    }
+
+    #[cold]
+    fn enlarge(&mut self, more: usize) {
+        let old = std::mem::take(self);
+        self.grow(old.len + more.max(old.len / 2));
+        self.resize(old.len).copy_from_slice(&old);
     }
 
     /// Sets the length and fills with zeros.
@@ -73,16 +110,29 @@ pub(super) fn vectorized<S: Simd, R>(simd: S, work: impl FnOnce() -> R) -> R {
 #[inline(always)]
 pub(super) fn prefetch(numbers: &[f64]) {
     /// Over more numbers than this, the processor finds the pattern by itself.
-    const MOST: usize = 512;
-    for [number, ..] in numbers[..numbers.len().min(MOST)].as_chunks::<WIDEST>().0 {
+    const MOST: usize = 2048;
+    prefetch_all(&numbers[..numbers.len().min(MOST)]);
+}
+
+/// The same, for any length.
+#[inline(always)]
+pub(super) fn prefetch_all(numbers: &[f64]) {
+    prefetch_at(numbers.as_ptr(), numbers.len());
+}
+
+/// The same, for memory that need not exist.
+#[inline(always)]
+pub(super) fn prefetch_at(start: *const f64, len: usize) {
+    for line in 0..len.div_ceil(WIDEST) {
+        let address = start.wrapping_add(line * WIDEST);
         #[cfg(target_arch = "x86_64")]
-        // SAFETY: every x86-64 processor has this instruction, and it changes nothing.
+        // SAFETY: every x86-64 processor has this instruction. It changes nothing, and takes any address.
         unsafe {
             use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-            _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(number).cast());
+            _mm_prefetch::<_MM_HINT_T0>(address.cast());
         }
         #[cfg(not(target_arch = "x86_64"))]
-        let _ = number;
+        let _ = address;
     }
 }
 
@@ -114,6 +164,39 @@ pub(super) fn vectors_mut<S: Simd>(numbers: &mut [f64]) -> &mut [S::f64s] {
     S::as_mut_simd_f64s(numbers).0
 }
 
+/// The numbers in one vector.
+#[inline(always)]
+pub(super) fn lanes<S: Simd>(vector: &S::f64s) -> &[f64] {
+    cast_slice(std::slice::from_ref(vector))
+}
+
+#[inline(always)]
+pub(super) fn lanes_mut<S: Simd>(vector: &mut S::f64s) -> &mut [f64] {
+    cast_slice_mut(std::slice::from_mut(vector))
+}
+
+/// The vector with `number(lane)` in each lane.
+#[inline(always)]
+pub(super) fn from_lanes<S: Simd>(simd: S, number: impl Fn(usize) -> f64) -> S::f64s {
+    let mut vector = simd.splat_f64s(0.0);
+    for (lane, own) in lanes_mut::<S>(&mut vector).iter_mut().enumerate() {
+        *own = number(lane);
+    }
+    vector
+}
+
+/// `pulp` has this and [`abs`] too, but a large function may call them without inlining, and so without
+/// the vector instructions.
+#[inline(always)]
+fn and<S: Simd>(simd: S, a: S::f64s, b: S::f64s) -> S::f64s {
+    cast(simd.and_u64s(cast(a), cast(b)))
+}
+
+#[inline(always)]
+pub(super) fn abs<S: Simd>(simd: S, vector: S::f64s) -> S::f64s {
+    and(simd, vector, simd.splat_f64s(f64::from_bits(u64::MAX >> 1)))
+}
+
 /// Set bits between two stretches of clear ones. A window on it is a mask for one vector.
 static MASKS: [f64; 3 * WIDEST] = {
     let (mut masks, mut lane) = ([0.0; 3 * WIDEST], WIDEST);
@@ -127,13 +210,19 @@ static MASKS: [f64; 3 * WIDEST] = {
 /// The vector that holds `index`, with zeros before that place.
 #[inline(always)]
 pub(super) fn keep_from<S: Simd>(simd: S, vector: S::f64s, index: usize) -> S::f64s {
-    simd.and_f64s(vector, vectors::<S>(&MASKS[WIDEST - index % S::F64_LANES..])[0])
+    and(simd, vector, vectors::<S>(&MASKS[WIDEST - index % S::F64_LANES..])[0])
+}
+
+/// The vector that holds `index`, with zeros up to and at that place.
+#[inline(always)]
+pub(super) fn keep_after<S: Simd>(simd: S, vector: S::f64s, index: usize) -> S::f64s {
+    and(simd, vector, vectors::<S>(&MASKS[WIDEST - 1 - index % S::F64_LANES..])[0])
 }
 
 /// The vector that holds `index`, with zeros after that place.
 #[inline(always)]
 fn keep_through<S: Simd>(simd: S, vector: S::f64s, index: usize) -> S::f64s {
-    simd.and_f64s(vector, vectors::<S>(&MASKS[2 * WIDEST - 1 - index % S::F64_LANES..])[0])
+    and(simd, vector, vectors::<S>(&MASKS[2 * WIDEST - 1 - index % S::F64_LANES..])[0])
 }
 
 /// xᵀy, for a padded `x`.
@@ -163,14 +252,14 @@ pub(super) fn largest<S: Simd>(simd: S, x: &[f64]) -> f64 {
     let (groups, rest) = whole.as_chunks::<4>();
     for group in groups {
         for i in 0..4 {
-            most[i] = simd.max_f64s(most[i], simd.abs_f64s(group[i]));
+            most[i] = simd.max_f64s(most[i], abs(simd, group[i]));
             sum[i] = simd.add_f64s(sum[i], group[i]);
         }
     }
     let mut most = simd.max_f64s(simd.max_f64s(most[0], most[1]), simd.max_f64s(most[2], most[3]));
     let mut sum = simd.add_f64s(simd.add_f64s(sum[0], sum[1]), simd.add_f64s(sum[2], sum[3]));
     for &x in rest {
-        (most, sum) = (simd.max_f64s(most, simd.abs_f64s(x)), simd.add_f64s(sum, x));
+        (most, sum) = (simd.max_f64s(most, abs(simd, x)), simd.add_f64s(sum, x));
     }
     let (mut most, mut sum) = (simd.reduce_max_f64s(most), simd.reduce_sum_f64s(sum));
     for &x in tail {
@@ -192,11 +281,11 @@ pub(super) fn largest_scaled<S: Simd>(
     }
     let (first, last) = (places.start / S::F64_LANES, (places.end - 1) / S::F64_LANES);
     let (x, scales) = (&vectors::<S>(x)[first..last + 1], &vectors::<S>(scales)[first..last + 1]);
-    let mut size = keep_from(simd, simd.mul_f64s(simd.abs_f64s(x[0]), scales[0]), places.start);
+    let mut size = keep_from(simd, simd.mul_f64s(abs(simd, x[0]), scales[0]), places.start);
     let mut most = simd.splat_f64s(0.0);
     for (&x, &scale) in x[1..].iter().zip(&scales[1..]) {
         most = simd.max_f64s(most, size);
-        size = simd.mul_f64s(simd.abs_f64s(x), scale);
+        size = simd.mul_f64s(abs(simd, x), scale);
     }
     simd.reduce_max_f64s(simd.max_f64s(most, keep_through(simd, size, places.end - 1)))
 }
@@ -304,8 +393,34 @@ pub(super) struct Product<'a> {
 
 impl Product<'_> {
     /// Computes the lines `wanted`, and updates those that `out` starts with.
-    #[inline(never)]
+    #[inline(always)]
     pub fn apply<S: Simd>(
+        self,
+        (simd, par): (S, Par),
+        update: Update,
+        out: &mut [f64],
+        wanted: Range<usize>,
+    ) {
+        if self.stride != S::F64_LANES || wanted.len() > WIDEST {
+            return self.apply_tiled((simd, par), update, out, wanted);
+        }
+        // So small a product takes less time than a call.
+        let lines = &vectors::<S>(self.lines)[..self.depth];
+        for (out, j) in vectors_mut::<S>(out).iter_mut().zip(wanted) {
+            let mut sum = if update == Update::Set { simd.splat_f64s(0.0) } else { *out };
+            for (k, &line) in lines.iter().enumerate() {
+                let weight = simd.splat_f64s(self.weights[k * self.spacing + j]);
+                sum = match update {
+                    Update::Subtract => simd.negate_mul_add_e_f64s(weight, line, sum),
+                    _ => simd.mul_add_e_f64s(weight, line, sum),
+                };
+            }
+            *out = sum;
+        }
+    }
+
+    #[inline(never)]
+    fn apply_tiled<S: Simd>(
         self,
         (simd, par): (S, Par),
         update: Update,

@@ -8,22 +8,23 @@
 //!
 //! What remains of a front, the *carry*, is added to the next one. Where it is safe, a stage's
 //! dependent variables and their rows are first removed by [`condense`], which leaves a much
-//! smaller front.
+//! smaller front. Small stages that look alike do that in a [`bundle`], one in each lane of a vector.
 
+mod analysis;
 mod block;
+mod bundle;
 mod condense;
 mod factorization;
 mod factors;
 mod front;
 mod jacobian;
 mod kernels;
-mod layout;
 mod sparse;
 mod sweep;
-mod symbolic;
 mod terms;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use analysis::{Band, Entries, Line, Pattern};
 pub(crate) use factorization::Factorization;
 pub(crate) use terms::{Halt, Inertia, Label, Part, Role};

@@ -76,6 +76,23 @@ impl Rows {
         self.first_slot + span.start..self.first_slot + span.end
     }
 
+    #[inline(always)]
+    pub fn all_slots(&self) -> Range<usize> {
+        self.first_slot..self.first_slot + self.terms.len() - 1
+    }
+
+    /// The row, column and value of each entry of some rows. `values` are those of all rows.
+    #[inline(always)]
+    pub fn entries<'a, T: Copy>(
+        &'a self,
+        rows: Range<usize>,
+        values: &'a [T],
+    ) -> impl Iterator<Item = (usize, usize, T)> + 'a {
+        let span = self.span(rows);
+        let entries = self.terms[span.clone()].iter().zip(&values[span]);
+        entries.map(|(term, &value)| (term.row as usize, term.column as usize, value))
+    }
+
     /// These rows with their values.
     #[inline(always)]
     pub fn part<'a>(&'a self, rows: Range<usize>, numbers: &'a [f64]) -> Sparse<'a> {
@@ -91,7 +108,7 @@ impl Rows {
     /// All rows with their values.
     #[inline(always)]
     pub fn with<'a>(&'a self, numbers: &'a [f64]) -> Sparse<'a> {
-        let values = &numbers[self.first_slot..self.first_slot + self.terms.len() - 1];
+        let values = &numbers[self.all_slots()];
         Sparse { terms: &self.terms, values, height: self.len(), width: self.width }
     }
 }

@@ -1,30 +1,29 @@
 //! The numerical sweep over the stages: assemble a front, eliminate, pass on the carry.
 //!
-//! Most of a stage's work, the reduction of its own entries, needs no other stage. With threads, one
-//! batch of stages is reduced while the batch before it is eliminated. The arithmetic is the same.
+//! Most of a stage's work, the reduction of its own entries, needs no other stage. With threads, helpers
+//! reduce the batches ahead of the one that is being eliminated. The arithmetic is the same.
 
 use std::ops::Range;
-use std::sync::Mutex;
 
 use pulp::Simd;
-use rayon::prelude::*;
+use rayon::ThreadPool;
 
+use super::analysis::{Batch, Plan, Stage, Symbolic};
+use super::bundle::Bundler;
 use super::condense::{Condenser, Coupling, Gap, Reduced};
-use super::factors::Factors;
+use super::factors::{Factors, Kept};
 use super::front::Front;
-use super::kernels::{Buffer, WIDEST, prefetch};
-use super::layout::Plan;
-use super::symbolic::{Stage, Symbolic};
+use super::kernels::{Buffer, WIDEST, prefetch, vectorized};
 use super::terms::{Halt, Inertia, Method, Part, Singular};
+use crate::threads::relay;
 
 /// Above this curvature of a dependent variable, or with extra unknowns, a weak pivot in a condensed
 /// front may be the work of rounding, and the general path decides.
 const SUSPECT_CURVATURE: f64 = 1e3;
 /// The equilibrated size below which a pivot is weak.
 const WEAK_PIVOT: f64 = 1e-9;
-/// The multiplications that each thread gets in one batch. They take about 0.2 ms, which is long
-/// beside waking a thread, and their results stay in the cache.
-pub(super) const SHARE_OF_WORK: usize = 1_000_000;
+/// The batches that each thread may be ahead. Their results stay in the cache.
+const LEAD: usize = 4;
 
 /// The matrix that is being factored, and how.
 #[derive(Clone, Copy)]
@@ -42,25 +41,50 @@ impl<'a, S> Task<'a, S> {
     fn plan(&self, stage: &Stage) -> Option<&'a Plan> {
         self.symbolic.layout(stage).plan.as_ref().filter(|_| self.method.caution.condenses)
     }
+
+    /// Asks for the values of a stage, if there is one of this index.
+    #[inline(always)]
+    fn prefetch(&self, index: usize) {
+        let Some(stage) = self.symbolic.stages.get(index) else { return };
+        self.symbolic.visit_parts(stage, self.parts, |part, range| {
+            if let Part::Values(values) = part {
+                prefetch(&values[range]);
+            }
+        });
+    }
+
+    #[inline(always)]
+    fn values<'b>(&self, stage: &Stage, buffer: &'b mut Buffer) -> &'b [f64] {
+        let values = buffer.resize(self.symbolic.layout(stage).entries.len());
+        self.symbolic.copy_values(stage, self.parts, values);
+        values
+    }
 }
 
 /// The factors, and the workspaces that make them.
 #[derive(Default)]
 pub(super) struct Sweep {
     pub chain: Chain,
-    /// The numbers that each stage keeps.
+    /// The numbers that each batch keeps.
     pub kept: Buffer,
-    /// The batch that is being eliminated, and the one that is being reduced.
-    batches: [Vec<Ahead>; 2],
+    ahead: Vec<Ahead>,
     /// One for each thread.
-    condensers: Vec<Mutex<Condenser>>,
+    workers: Vec<Worker>,
 }
 
-/// A stage whose reduction may have been done ahead of its turn.
+/// The stages of a batch, whose reductions may have been done ahead of their turn.
 #[derive(Default)]
 struct Ahead {
-    reduced: Reduced,
-    is_ready: bool,
+    reduced: [Reduced; WIDEST],
+    /// A bit for each one that was.
+    ready: u32,
+}
+
+#[derive(Default)]
+struct Worker {
+    bundler: Bundler,
+    condenser: Condenser,
+    values: Buffer,
 }
 
 impl Sweep {
@@ -77,84 +101,84 @@ impl Sweep {
         chain.factors.reserve(symbolic, &orders);
         chain.front.reserve(order);
         chain.previous.reserve(order);
-        self.batches[0].resize_with(1, Ahead::default);
-        chain.condenser.reserve(&mut self.batches[0][0].reduced, &mut chain.coupling, order);
+        chain.reduced.reserve(order);
+        chain.condenser.reserve(&mut chain.coupling, order);
+        for layout in symbolic.stages.iter().map(|stage| symbolic.layout(stage)) {
+            chain.values.resize(layout.entries.len());
+            chain.condenser.reserve_slots(layout.plan.as_ref().map_or(0, |plan| plan.len));
+        }
     }
 
-    pub fn run<S: Simd>(&mut self, task: Task<S>) -> Result<Inertia, Halt> {
-        self.chain.start(task.symbolic);
-        self.batches[0].resize_with(1, Ahead::default);
-        let (mut kept, ahead) = (self.kept.resize(task.symbolic.kept), &mut self.batches[0][0]);
-        ahead.is_ready = false;
-        for (index, stage) in task.symbolic.stages.iter().enumerate() {
-            let own = take(&mut kept, task.symbolic.kept_by(stage));
-            if let Some(next) = task.symbolic.stages.get(index + 1) {
-                prefetch(&kept[..task.symbolic.kept_by(next)]);
-                task.symbolic.visit_parts(next, task.parts, |part| {
-                    if let Part::Values(values) = part {
-                        prefetch(values)
-                    }
-                });
-            }
-            self.chain.eliminate(task, stage, ahead, own)?;
-        }
-        Ok(self.chain.inertia(task.symbolic))
-    }
+    /// With a `pool`, its threads share the batches.
+    pub fn run<S: Simd>(
+        &mut self,
+        task: Task<S>,
+        pool: Option<&ThreadPool>,
+    ) -> Result<Inertia, Halt> {
+        let (Self { chain, kept, ahead, workers }, symbolic) = (self, task.symbolic);
+        let threads = pool.map_or(1, ThreadPool::current_num_threads);
+        chain.start::<S>(symbolic);
+        workers.resize_with(threads, Worker::default);
+        ahead.resize_with(if pool.is_some() { LEAD * threads } else { 1 }, Ahead::default);
 
-    /// [`run`](Self::run) on the threads of the present pool.
-    pub fn run_shared<S: Simd>(&mut self, task: Task<S>) -> Result<Inertia, Halt> {
-        let Self { chain, kept, batches: [ready, next], condensers } = self;
-        let (symbolic, threads) = (task.symbolic, rayon::current_num_threads());
-        chain.start(symbolic);
-        condensers.resize_with(threads, Mutex::default);
-        let size = threads * (SHARE_OF_WORK * symbolic.stages.len()).div_ceil(symbolic.work.max(1));
-        ready.resize_with(size, Ahead::default);
-        next.resize_with(size, Ahead::default);
-
-        let (mut unused, mut waiting) = (kept.resize(symbolic.kept), Vec::new());
-        for stages in symbolic.stages.chunks(size).chain([&[][..]]) {
-            let mut batch: Vec<(&Stage, &mut [f64])> = stages
-                .iter()
-                .map(|stage| (stage, take(&mut unused, symbolic.kept_by(stage))))
-                .collect();
-            let eliminate = || {
-                let mut stages = waiting.into_iter().zip(ready.iter_mut());
-                stages.try_for_each(|((stage, kept), ahead)| {
-                    chain.eliminate(task, stage, ahead, kept)
-                })
-            };
-            let reduce = || {
-                batch.par_iter_mut().zip(next.par_iter_mut()).for_each(|((stage, kept), ahead)| {
-                    let condenser = &condensers[rayon::current_thread_index().unwrap_or(0)];
-                    let condenser = &mut condenser.lock().expect("no reduction panics");
-                    ahead.is_ready =
-                        reduce_ahead(task, stage, condenser, &mut ahead.reduced, kept).is_some();
-                });
-            };
-            rayon::join(eliminate, reduce).0?;
-            waiting = batch;
-            std::mem::swap(ready, next);
-        }
+        let mut rest = kept.resize(symbolic.kept);
+        let mut jobs = symbolic.batches.iter().map(|batch| {
+            (batch, rest.split_off_mut(..batch.kept.len()).expect("there is room for every batch"))
+        });
+        match pool {
+            Some(pool) => relay(
+                pool,
+                (workers, ahead),
+                jobs,
+                |worker, (batch, kept), ahead| worker.reduce(task, batch, ahead, kept),
+                |(batch, kept), ahead| chain.take(task, batch, ahead, kept, false),
+            ),
+            None => jobs.try_for_each(|(batch, kept)| {
+                ahead[0].ready = 0;
+                if batch.stages.len() > 1 {
+                    workers[0].reduce(task, batch, &mut ahead[0], kept);
+                }
+                chain.take(task, batch, &mut ahead[0], kept, true)
+            }),
+        }?;
         Ok(chain.inertia(symbolic))
     }
 }
 
-fn take<'a>(numbers: &mut &'a mut [f64], count: usize) -> &'a mut [f64] {
-    numbers.split_off_mut(..count).expect("there is room for every stage")
-}
+impl Worker {
+    fn reduce<S: Simd>(
+        &mut self,
+        task: Task<S>,
+        batch: &Batch,
+        ahead: &mut Ahead,
+        kept: &mut [f64],
+    ) {
+        let Task { method, symbolic, parts, .. } = task;
+        let reduced = &mut ahead.reduced[..batch.stages.len()];
+        ahead.ready = match symbolic.bundle(batch) {
+            _ if !method.caution.condenses => 0,
+            Some(bundle) => self.bundler.reduce(method, (symbolic, parts), bundle, reduced, kept),
+            None => {
+                let stage = &symbolic.stages[batch.stages.start];
+                self.reduce_alone(task, stage, &mut reduced[0], kept).is_some().into()
+            }
+        };
+    }
 
-/// Reduces a stage, unless it has a Δ, whose treatment depends on the carry.
-fn reduce_ahead<S: Simd>(
-    task: Task<S>,
-    stage: &Stage,
-    condenser: &mut Condenser,
-    reduced: &mut Reduced,
-    kept: &mut [f64],
-) -> Option<()> {
-    let plan = task.plan(stage)?;
-    condenser.load(task.method, (task.symbolic, stage, plan), task.parts, reduced, kept)?;
-    condenser.dual(plan).is_none().then_some(())?;
-    condenser.reduce(task.method, plan, reduced)
+    /// Reduces a stage, unless it has a Δ, whose treatment depends on the carry.
+    fn reduce_alone<S: Simd>(
+        &mut self,
+        task: Task<S>,
+        stage: &Stage,
+        reduced: &mut Reduced,
+        kept: &mut [f64],
+    ) -> Option<()> {
+        let (plan, condenser) = (task.plan(stage)?, &mut self.condenser);
+        condenser.load(task.method, plan, task.values(stage, &mut self.values), reduced)?;
+        condenser.dual(plan).is_none().then_some(())?;
+        kept.copy_from_slice(condenser.kept(plan));
+        condenser.reduce(task.method, plan, reduced)
+    }
 }
 
 /// The part of the sweep that takes the stages in turn.
@@ -170,15 +194,19 @@ pub(super) struct Chain {
     previous: Box<Front>,
     condenser: Condenser,
     coupling: Coupling,
+    /// For a stage that was not reduced ahead.
+    reduced: Reduced,
+    values: Buffer,
 }
 
 impl Chain {
-    fn start(&mut self, symbolic: &Symbolic) {
+    fn start<S: Simd>(&mut self, symbolic: &Symbolic) {
         // Each front serves the same stages as before, so its buffers are large enough.
         if self.factors.stages() % 2 == 1 {
             std::mem::swap(&mut self.front, &mut self.previous);
         }
         self.factors.clear(symbolic);
+        self.factors.expect::<S>(symbolic);
         self.previous.clear();
         (self.largest_front, self.condensed_stages) = (0, 0);
         (self.negative, self.constraints) = (0, 0);
@@ -188,14 +216,48 @@ impl Chain {
         Inertia { positive: symbolic.unknowns() - self.negative, negative: self.negative }
     }
 
+    /// Eliminates the stages of a batch. If this thread `is_alone`, it asks for the values of the next.
+    fn take<S: Simd>(
+        &mut self,
+        task: Task<S>,
+        batch: &Batch,
+        Ahead { reduced, ready }: &mut Ahead,
+        kept: &mut [f64],
+        is_alone: bool,
+    ) -> Result<(), Halt> {
+        vectorized(
+            task.method.simd,
+            #[inline(always)]
+            || {
+                let stages = &task.symbolic.stages[batch.stages.clone()];
+                for (lane, (stage, reduced)) in stages.iter().zip(reduced).enumerate() {
+                    // The next batch is most likely as long as this one.
+                    if is_alone {
+                        task.prefetch(batch.stages.end + lane);
+                    }
+                    let reduced = (*ready >> lane & 1 == 1).then_some(reduced);
+                    self.eliminate(
+                        task,
+                        stage,
+                        reduced,
+                        (stages.len() == 1).then_some(&mut *kept),
+                    )?;
+                }
+                Ok(())
+            },
+        )
+    }
+
+    /// `kept` is the stage's own room, which one of a bundle lacks.
+    #[inline(always)]
     fn eliminate<S: Simd>(
         &mut self,
         task: Task<S>,
         stage: &Stage,
-        ahead: &mut Ahead,
-        kept: &mut [f64],
+        reduced: Option<&mut Reduced>,
+        kept: Option<&mut [f64]>,
     ) -> Result<(), Halt> {
-        let outcome = self.eliminate_condensed(task, stage, ahead, kept).unwrap_or_else(|| {
+        let outcome = self.eliminate_condensed(task, stage, reduced, kept).unwrap_or_else(|| {
             self.assemble_whole(task, stage);
             self.front.eliminate(task.method).map(|()| self.negative += self.front.negative)
         });
@@ -203,7 +265,10 @@ impl Chain {
         outcome.map_err(|Singular| Halt::Singular)?;
         if let Some(constraints) = task.constraints {
             // Each constraint that no eliminated unknown meets will add a negative eigenvalue.
-            let count = |list: &[u32]| list.iter().filter(|k| constraints.contains(k)).count();
+            let (first, len) = (constraints.start, constraints.len() as u32);
+            let count = |list: &[u32]| {
+                list.iter().map(|k| u32::from(k.wrapping_sub(first) < len)).sum::<u32>() as usize
+            };
             let (own, border) = task.symbolic.members(stage);
             self.constraints += count(own);
             if self.negative > self.constraints + count(border) {
@@ -216,20 +281,23 @@ impl Chain {
     }
 
     /// `None` if the stage must take the general path.
+    #[inline(always)]
     fn eliminate_condensed<S: Simd>(
         &mut self,
         task: Task<S>,
         stage: &Stage,
-        Ahead { reduced, is_ready }: &mut Ahead,
-        kept: &mut [f64],
+        ready: Option<&mut Reduced>,
+        mut kept: Option<&mut [f64]>,
     ) -> Option<Result<(), Singular>> {
-        let Self { factors, front, previous, condenser, coupling, .. } = self;
-        let Task { method, symbolic, parts, .. } = task;
+        let Self { factors, front, previous, condenser, coupling, values, .. } = self;
+        let Task { method, symbolic, .. } = task;
         let (layout, plan) = (symbolic.layout(stage), task.plan(stage)?);
         coupling.read(layout, plan, previous);
-        let mut has_dual = false;
-        if !*is_ready {
-            condenser.load(method, (symbolic, stage, plan), parts, reduced, kept)?;
+        let (is_ready, reduced, mut has_dual) =
+            (ready.is_some(), ready.unwrap_or(&mut self.reduced), false);
+        if !is_ready {
+            condenser.load(method, plan, task.values(stage, values), reduced)?;
+            kept.iter_mut().for_each(|kept| kept.copy_from_slice(condenser.kept(plan)));
             if condenser.dual(plan).is_some() {
                 condenser.split_dual(method, plan, coupling, reduced);
                 has_dual = condenser.dual(plan).is_some();
@@ -258,24 +326,35 @@ impl Chain {
             return None;
         }
         self.condensed_stages += 1;
-        Some(outcome.map(|()| {
+        if outcome.is_ok() {
             let dual = has_dual.then(|| condenser.dual(plan)).flatten();
-            factors.push_condensed(reduced, dual, (previous, coupling));
+            let kept = match kept {
+                Some(_) => Kept::Alone,
+                None if is_ready => Kept::Bundled,
+                None => Kept::Here,
+            };
+            let numbers = match kept {
+                Kept::Alone => &[][..],
+                Kept::Bundled => &reduced.joined,
+                Kept::Here => condenser.kept(plan),
+            };
+            factors.push_condensed((kept, numbers), reduced, dual, (previous, coupling));
             // [H Jᵀ; J 0] has as many negative eigenvalues as positive ones, whatever H is.
             self.negative += plan.dependent + front.negative - reduced.added_negative;
-        }))
+        }
+        Some(outcome)
     }
 
     /// Assembles the front of the general path, which has all the stage's unknowns.
     fn assemble_whole<S: Simd>(&mut self, task: Task<S>, stage: &Stage) {
-        let Self { front, previous, .. } = self;
+        let Self { front, previous, values, .. } = self;
         let (layout, (own, border)) = (task.symbolic.layout(stage), task.symbolic.members(stage));
         front.start::<S>(own.iter().copied(), previous, border);
         front.matrix.zeroed(front.members.len() * front.stride);
         let gap = Gap::new(previous, front);
-        task.symbolic.visit_values(stage, task.parts, &layout.entries, |(row, column), value| {
+        for (&(row, column), &value) in layout.entries.iter().zip(task.values(stage, values)) {
             front.add(gap.place(row as usize), column as usize, value);
-        });
+        }
         let place = |in_carry: usize| match in_carry.checked_sub(gap.len) {
             Some(k) => gap.place(layout.carried[k] as usize),
             None => gap.start + in_carry,

@@ -4,6 +4,7 @@ use faer::Par;
 
 /// When and how one unknown is eliminated.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[repr(Rust, packed)]
 pub(crate) struct Label {
     /// Stages are eliminated in increasing order.
     pub stage: u32,
@@ -42,17 +43,25 @@ pub(crate) enum Halt {
 }
 
 /// The values of some consecutive entries of the pattern.
-#[derive(Debug, Clone, Copy)]
+#[derive(Clone, Copy)]
 pub(crate) enum Part<'a> {
     Values(&'a [f64]),
-    Repeated { value: f64, count: usize },
+    Repeated {
+        value: f64,
+        count: usize,
+    },
+    /// Values that are stored nowhere. `write` gives those from some place on.
+    Computed {
+        count: usize,
+        write: &'a (dyn Fn(usize, &mut [f64]) + Sync),
+    },
 }
 
 impl Part<'_> {
     pub(super) fn len(&self) -> usize {
         match *self {
             Part::Values(values) => values.len(),
-            Part::Repeated { count, .. } => count,
+            Part::Repeated { count, .. } | Part::Computed { count, .. } => count,
         }
     }
 }

@@ -1,7 +1,5 @@
 //! The factorisation against dense eigen-decompositions and residuals.
 
-use std::sync::Arc;
-
 use nalgebra::{DMatrix, DVector};
 use pulp::Arch;
 use rand::{RngExt, SeedableRng};
@@ -9,6 +7,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::terms::Singular;
 use super::*;
+use crate::threads::Threads;
 
 /// A labelled sparse matrix under construction.
 struct Matrix {
@@ -16,12 +15,14 @@ struct Matrix {
     entries: Vec<(u32, u32)>,
     values: Vec<f64>,
     random: ChaCha8Rng,
+    /// If there is one, it alone decides where entries are sprinkled.
+    places: Option<ChaCha8Rng>,
 }
 
 impl Matrix {
     fn new(seed: u64) -> Self {
         let random = ChaCha8Rng::seed_from_u64(seed);
-        Self { labels: Vec::new(), entries: Vec::new(), values: Vec::new(), random }
+        Self { labels: Vec::new(), entries: Vec::new(), values: Vec::new(), random, places: None }
     }
 
     fn unknowns(&mut self, count: usize, stage: usize, role: Role) -> Vec<u32> {
@@ -39,7 +40,7 @@ impl Matrix {
     fn sprinkle(&mut self, rows: &[u32], columns: &[u32], size: f64) {
         for &i in rows {
             for &j in columns {
-                if self.random.random_bool(0.5) {
+                if self.places.as_mut().unwrap_or(&mut self.random).random_bool(0.5) {
                     let value = size * self.random.random_range(-1.0..1.0);
                     self.add(i, j, value);
                 }
@@ -76,6 +77,14 @@ impl Matrix {
             }
         }
         out
+    }
+
+    fn pattern(&self) -> Pattern {
+        self.entries.iter().copied().collect()
+    }
+
+    fn symbolic(&self) -> analysis::Symbolic {
+        analysis::Symbolic::new(&[&self.labels], &[Entries::Pattern(&self.pattern(), 0)], 4)
     }
 
     fn analyse(&self, caution: usize) -> Factorization {
@@ -130,6 +139,8 @@ struct Chain {
     /// The size of the Hessian's entries.
     curvature: f64,
     convex: bool,
+    /// Whether all stages have one pattern, so that they form bundles.
+    alike: bool,
 }
 
 const CHAIN: Chain = Chain {
@@ -141,6 +152,7 @@ const CHAIN: Chain = Chain {
     parameters: 0,
     curvature: 1.0,
     convex: true,
+    alike: false,
 };
 
 impl Chain {
@@ -151,6 +163,7 @@ impl Chain {
         parameters.iter().for_each(|&p| matrix.add(p, p, 1.0));
         let mut before: Vec<u32> = Vec::new();
         for stage in (0..self.stages).rev().map(|stage| 2 * stage) {
+            matrix.places = self.alike.then(|| ChaCha8Rng::seed_from_u64(seed));
             let controls = matrix.unknowns(self.controls, stage, Role::Other);
             for &u in &controls {
                 matrix.add(u, u, self.curvature * step);
@@ -160,7 +173,7 @@ impl Chain {
                 let rows = matrix.unknowns(self.states, stage, Role::Defining);
                 for k in 0..self.states {
                     // Every other stage lists its rows out of order, which forces row swaps.
-                    let row = rows[(k + stage / 2 % 2) % self.states];
+                    let row = rows[(k + usize::from(!self.alike) * (stage / 2 % 2)) % self.states];
                     matrix.add(row, states[k], -1.0);
                     matrix.add(states[k], states[k], self.curvature * step);
                     before.get(k).inspect(|&&earlier| matrix.add(earlier, row, 1.0));
@@ -207,6 +220,135 @@ fn control_problems_match_the_eigenvalues() {
     }
 }
 
+fn bundled_stages(matrix: &Matrix) -> usize {
+    let sizes = matrix.symbolic().batches.into_iter().map(|batch| batch.stages.len());
+    sizes.filter(|&size| size > 1).sum()
+}
+
+#[test]
+fn bundles_match_the_eigenvalues() {
+    for seed in 0..60 {
+        let pick = seed as usize;
+        let chain = Chain {
+            stages: 6 + pick % 17,
+            states: 1 + pick % 4,
+            points: 1 + pick % 3,
+            controls: [1, 2, 3, 5, 9][pick % 5],
+            terminal: pick % 7 % 2,
+            parameters: pick / 4 % 3,
+            convex: pick % 3 == 1,
+            alike: true,
+            ..CHAIN
+        };
+        let mut matrix = chain.build(seed);
+        let last = matrix.labels.len() as u32 - 1;
+        matrix.add(last, chain.parameters as u32, 0.1);
+        assert!(bundled_stages(&matrix) + 4 >= chain.stages, "seed {seed}");
+        matrix.check(&format!("seed {seed}"));
+    }
+}
+
+#[test]
+fn a_stage_that_its_bundle_cannot_take_is_taken_alone() {
+    for seed in 0..24 {
+        let mut matrix =
+            Chain { stages: 20, terminal: 1, controls: 3, alike: true, ..CHAIN }.build(seed);
+        let (states, rows) =
+            (with_role(&matrix, Role::Dependent), with_role(&matrix, Role::Defining));
+        // Every stage gets the same entries, and a few get values that need another path.
+        for (k, (&state, &row)) in states.iter().zip(&rows).enumerate() {
+            let odd = |case: usize, value: f64| {
+                if k % 61 == 20 * case + seed as usize % 20 { value } else { 0.0 }
+            };
+            matrix.add(state, state, odd(0, 1e9));
+            matrix.add(row, row, odd(1, -1e-3));
+            matrix.add(row, state, odd(2, 1.0));
+            matrix.add(row, states[k / 3 * 3 + (k + 1) % 3], 0.3);
+        }
+        assert!(bundled_stages(&matrix) >= 16, "seed {seed}");
+        let [(inertia, x), (exact_inertia, exact)] = [0, 2].map(|caution| {
+            let mut factorization = matrix.analyse(caution);
+            let inertia = factorization.factor(&matrix.values).unwrap();
+            let (x, residual) = matrix.solve(&mut factorization);
+            assert!(residual < 1e-6, "seed {seed}: residual {residual:e}");
+            (inertia, DVector::from(x))
+        });
+        assert!(
+            inertia == exact_inertia && (x - &exact).norm() < 1e-6 * exact.norm(),
+            "seed {seed}"
+        );
+    }
+}
+
+#[test]
+fn a_value_that_is_not_finite_in_a_bundle_is_singular() {
+    let matrix =
+        Chain { stages: 6, points: 1, parameters: 1, convex: false, alike: true, ..CHAIN }.build(5);
+    let mut factorization = matrix.analyse(0);
+    for (position, bad) in
+        (0..matrix.values.len()).flat_map(|k| [(k, f64::NAN), (k, f64::INFINITY)])
+    {
+        let mut values = matrix.values.clone();
+        values[position] = bad;
+        assert_eq!(factorization.factor(&values), Err(Singular), "{position}, {bad}");
+    }
+    factorization.factor(&matrix.values).unwrap();
+    assert!(bundled_stages(&matrix) >= 4 && matrix.solve(&mut factorization).1 < 1e-10);
+}
+
+#[test]
+fn a_band_is_the_same_as_its_entries() {
+    // Each repeat has two rows, on its own three columns, the next one, and the fixed column 0.
+    let (mut banded, repeats) = (Pattern::default(), 11);
+    let rows = [(1, vec![0, 1, 2, 4]), (2, vec![2, 3])];
+    banded.push(0, 1);
+    banded.push_band(rows.into_iter().map(|(row, columns)| (row, columns.into_iter())), 1);
+    assert!((1..repeats).all(|k| banded.repeat([2 * k, 3 * k])) && !banded.repeat([1, 1]));
+    let (mut entries, [height, width]) = (Vec::new(), banded.extent());
+    banded.each_line(|row, _, columns| entries.extend(columns.map(|own| (row as u32, own as u32))));
+    assert_eq!((entries.len(), entries[63], [height, width]), (banded.nnz(), (21, 32), [23, 35]));
+
+    let mut in_parts = Vec::new();
+    for part in banded.split(3) {
+        part.each_line(|row, _, columns| {
+            in_parts.extend(columns.map(|own| (row as u32, own as u32)))
+        });
+    }
+    assert_eq!(in_parts, entries);
+
+    let values = Vec::from_iter((0..entries.len()).map(|k| 1.5 + (k as f64).sin()));
+    let mut dense = DMatrix::zeros(height, width);
+    entries
+        .iter()
+        .zip(&values)
+        .for_each(|(&(i, j), value)| dense[(i as usize, j as usize)] = 2.0 * value);
+    let [x, y] = [width, height].map(|len| DVector::from_fn(len, |i, _| (i as f64).cos()));
+    let (mut plain, mut transposed) = (DVector::zeros(height), DVector::zeros(width));
+    banded.add_product((2.0, &values), (x.as_slice(), plain.as_mut_slice()), Some);
+    banded.add_transposed((2.0, &values), (y.as_slice(), transposed.as_mut_slice()), Some);
+    assert!(
+        (plain - &dense * x).amax() < 1e-13 && (transposed - dense.transpose() * y).amax() < 1e-13
+    );
+
+    // The stages follow the repeats, except where two share one.
+    let label = |repeat: usize| Label {
+        stage: 20 - (repeat - usize::from(repeat == 6)) as u32,
+        role: Role::Other,
+    };
+    let variables = Vec::from_iter((0..width).map(|i| label(i.div_ceil(3).saturating_sub(1))));
+    let rows = Vec::from_iter((0..height).map(|i| label(i.div_ceil(2))));
+    let [of_band, of_entries] = [banded, entries.into_iter().collect()].map(|pattern| {
+        let entries = [Entries::Pattern(&pattern, width), Entries::Diagonal];
+        let mut factorization = Factorization::of(&[&variables, &rows], &entries);
+        let parts = [Part::Values(&values), Part::Repeated { value: 9.0, count: width + height }];
+        factorization.factor_parts(&parts, None).unwrap();
+        let mut x = vec![1.0; width + height];
+        factorization.solve(&mut x);
+        DVector::from(x)
+    });
+    assert!((of_band - of_entries).amax() < 1e-13);
+}
+
 #[test]
 fn arbitrary_patterns_and_labels_match_the_eigenvalues() {
     for seed in 0..300 {
@@ -248,7 +390,7 @@ fn large_stages_take_the_blocked_kernels() {
 #[test]
 fn threads_change_only_the_rounding() {
     let matrix = Chain { stages: 1, states: 10, points: 40, controls: 100, ..CHAIN }.build(3);
-    let pool = Arc::new(rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap());
+    let pool = Threads::new(2).unwrap();
     for caution in [0, 2] {
         let [serial, threaded] = [None, Some(pool.clone())].map(|threads| {
             let mut factorization = matrix.analyse(caution);
@@ -347,7 +489,7 @@ fn sparse_jacobians_match_the_eigenvalues() {
 fn a_banded_stage_keeps_numbers_in_proportion_to_its_size() {
     let [short, long] = [100, 400].map(|length| {
         let matrix = grid(1, [4, length], 0);
-        symbolic::Symbolic::new(&matrix.labels, matrix.entries.iter().copied(), 4).kept
+        matrix.symbolic().kept
     });
     assert!(long < 5 * short && long < 40 * 1600, "{short} and {long}");
 }
@@ -364,6 +506,10 @@ fn a_sparse_jacobian_with_a_bad_diagonal_takes_the_general_path() {
 
 #[test]
 fn threads_that_share_the_stages_change_nothing() {
+    [false, true].into_iter().for_each(compare_threads);
+}
+
+fn compare_threads(alike: bool) {
     let chain = Chain {
         stages: 500,
         states: 8,
@@ -371,16 +517,17 @@ fn threads_that_share_the_stages_change_nothing() {
         controls: 12,
         terminal: 3,
         parameters: 1,
+        alike,
         ..CHAIN
     };
     let mut matrix = chain.build(10);
-    let pool = Arc::new(rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap());
+    let pool = Threads::new(3).unwrap();
     // Some stages have a dual block, and some a huge barrier term.
     for (role, value) in [(Role::Defining, -1e-8), (Role::Dependent, 1e12)] {
-        with_role(&matrix, role).into_iter().step_by(500).for_each(|k| matrix.add(k, k, value));
+        let each = with_role(&matrix, role).into_iter().enumerate();
+        each.for_each(|(index, k)| matrix.add(k, k, if index % 500 == 0 { value } else { 0.0 }));
     }
-    let analysis = symbolic::Symbolic::new(&matrix.labels, matrix.entries.iter().copied(), 4);
-    assert!(analysis.work > 10 * sweep::SHARE_OF_WORK);
+    assert!(matrix.symbolic().work > factorization::LEAST_SHARED_WORK);
     let [serial, shared] = [None, Some(pool)].map(|threads| {
         let mut factorization = matrix.analyse(0);
         factorization.set_threads(threads);
@@ -544,15 +691,22 @@ fn parts_may_split_the_values_anywhere() {
 }
 
 #[test]
-fn the_scalar_kernels_agree_with_the_vector_ones() {
-    let matrix = Chain { terminal: 2, parameters: 1, convex: false, ..CHAIN }.build(8);
-    for caution in [0, 2] {
-        let mut vector = matrix.analyse(caution);
-        let mut scalar =
-            Factorization::with_arch(&matrix.labels, matrix.entries.iter().copied(), Arch::Scalar);
-        (0..caution).for_each(|_| assert!(scalar.increase_quality()));
-        assert_eq!(scalar.factor(&matrix.values), vector.factor(&matrix.values));
-        assert!(matrix.solve(&mut scalar).1 < 1e-10);
+fn the_kernels_of_each_instruction_set_agree() {
+    let chain = Chain { stages: 12, terminal: 2, parameters: 1, convex: false, ..CHAIN };
+    #[cfg(target_arch = "x86_64")]
+    let narrower = pulp::x86::V3::try_new().map(Arch::V3);
+    #[cfg(not(target_arch = "x86_64"))]
+    let narrower = None;
+    for arch in narrower.into_iter().chain([Arch::Scalar]) {
+        for (alike, caution) in [(false, 0), (true, 0), (false, 2)] {
+            let matrix = Chain { alike, ..chain }.build(8);
+            let (mut widest, pattern) = (matrix.analyse(caution), matrix.pattern());
+            let mut other =
+                Factorization::with_arch(&[&matrix.labels], &[Entries::Pattern(&pattern, 0)], arch);
+            (0..caution).for_each(|_| assert!(other.increase_quality()));
+            assert_eq!(other.factor(&matrix.values), widest.factor(&matrix.values));
+            assert!(matrix.solve(&mut other).1 < 1e-10);
+        }
     }
 }
 
@@ -568,7 +722,8 @@ fn a_second_factorisation_and_solve_allocate_nothing() {
     let small = Chain { terminal: 2, parameters: 1, convex: false, ..CHAIN };
     let large = Chain { stages: 2, states: 100, points: 1, controls: 70, ..small };
     // On other processors, `faer` allocates the room to pack a large product.
-    let chains = if cfg!(target_arch = "x86_64") { &[small, large][..] } else { &[small] };
+    let chains = [small, Chain { stages: 20, alike: true, ..small }, large];
+    let chains = if cfg!(target_arch = "x86_64") { &chains[..] } else { &chains[..2] };
     for (chain, caution) in chains.iter().flat_map(|&chain| [(chain, 0), (chain, 2)]) {
         let matrix = chain.build(9);
         let (mut factorization, mut rhs) =

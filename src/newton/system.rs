@@ -12,7 +12,7 @@
 
 use crate::kkt::Factorization;
 use crate::nlp::Shape;
-use crate::transcription::kkt_matrix::{analyse, entries};
+use crate::transcription::kkt_matrix::analyse;
 
 /// A row whose limits are less stiff than this is as good as absent.
 pub(super) const SOFTEST: f64 = 1e-14;
@@ -30,7 +30,7 @@ impl System {
     /// `values` are the entries of W and then those of J.
     pub fn new(shape: Shape, mut values: Vec<f64>, regularization: Vec<f64>) -> Self {
         values.extend(&regularization);
-        let factorization = analyse(&shape, entries(&shape.hessian, 0));
+        let factorization = analyse(&shape, &shape.hessian);
         Self { shape, values, regularization, factorization }
     }
 
@@ -49,21 +49,13 @@ impl System {
 
     /// The product with the matrix without its R and Σ.
     pub fn multiply(&self, vector: &[f64]) -> Vec<f64> {
-        let (mut product, mut values) = (vec![0.0; vector.len()], &self.values[..]);
-        for (pattern, first) in [(&self.shape.hessian, 0), (&self.shape.jacobian, self.variables())]
-        {
-            for (lane, row) in (0..pattern.major_dim()).zip(first..) {
-                let (columns, own, mut sum) = (pattern.lane(lane), vector[row], 0.0);
-                let entries = values.split_off(..columns.len()).expect("each entry has a value");
-                let before = product[row];
-                for (&column, value) in columns.iter().zip(entries) {
-                    sum += value * vector[column];
-                    product[column] += value * own;
-                }
-                // This also undoes the second count of a diagonal entry.
-                product[row] = before + sum;
-            }
-        }
+        let (Shape { hessian, jacobian, .. }, mut product) = (&self.shape, vec![0.0; vector.len()]);
+        let (curvatures, slopes) = self.values.split_at(hessian.nnz());
+        let (x, y) = vector.split_at(self.variables());
+        let (of_variables, of_rows) = product.split_at_mut(x.len());
+        hessian.add_symmetric((1.0, curvatures), (x, of_variables));
+        jacobian.add_transposed((1.0, slopes), (y, of_variables), Some);
+        jacobian.add_product((1.0, slopes), (x, of_rows), Some);
         product
     }
 

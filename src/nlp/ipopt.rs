@@ -5,8 +5,6 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Instant;
 
-use rayon::ThreadPool;
-
 use super::bridge::{self, NewtonSystem};
 use super::guard::Guard;
 use super::options::{List, Value};
@@ -17,6 +15,7 @@ use super::registry;
 use super::transcript::Transcript;
 use crate::InputError;
 use crate::settings::{OptionValue, needs_other_solver};
+use crate::threads::Threads;
 
 /// IPOPT's own `print_level`, which shows the table of iterations.
 const USUAL_LEVEL: i32 = 5;
@@ -35,7 +34,7 @@ type Observer<'a> = dyn FnMut(&Step) -> ControlFlow<()> + 'a;
 pub(crate) struct Ipopt {
     /// The analysis and workspaces of the last pattern.
     system: Option<NewtonSystem>,
-    threads: Option<Arc<ThreadPool>>,
+    threads: Option<Arc<Threads>>,
     solve: Solve,
     /// The variables of the last run, if that ended on factors of its exact Newton matrix.
     factored: Option<usize>,
@@ -73,9 +72,9 @@ impl Ipopt {
         checked(options).map(drop)
     }
 
-    /// Lets the stage-wise factorisation use these threads for large dense blocks. With `None`,
+    /// Lets the stage-wise factorisation and the products use these threads. With `None`,
     /// the default, all work is serial.
-    pub fn set_threads(&mut self, threads: Option<Arc<ThreadPool>>) {
+    pub fn set_threads(&mut self, threads: Option<Arc<Threads>>) {
         self.threads = threads;
     }
 
@@ -117,7 +116,7 @@ impl Ipopt {
         self.system = self.system.take().filter(|_| stagewise);
         if stagewise {
             let mut system = NewtonSystem::reuse(self.system.take(), shape);
-            system.factorization.set_threads(self.threads.clone());
+            system.set_threads(shape, self.threads.clone());
             self.system = Some(system);
         }
 

@@ -4,8 +4,6 @@
 //! values of a unit quaternion do, and then the NLP is sound and IPOPT's regularisation copes. Each
 //! spare variable has the cost s²/2 and is in no row.
 
-use nalgebra_sparse::pattern::SparsityPattern;
-
 use super::program::{Nlp, Refusal, Shape};
 use crate::kkt::{Label, Role};
 
@@ -23,13 +21,8 @@ pub(super) fn pad<'a>(shape: &Shape, inner: &'a mut dyn Nlp) -> Option<(Shape, P
     let spare = equalities.count().checked_sub(variables)? + 1;
     let all = variables + spare;
     let longer = |list: &[f64], value: f64| [list, &vec![value; spare]].concat();
-    let pattern = |lanes: usize, offsets: Vec<usize>, indices: Vec<usize>| {
-        SparsityPattern::try_from_offsets_and_indices(lanes, all, offsets, indices)
-            .expect("the new lanes are in order")
-    };
-    let (jacobian, hessian) = (&shape.jacobian, &shape.hessian);
-    let offsets =
-        hessian.major_offsets().iter().copied().chain((1..=spare).map(|k| hessian.nnz() + k));
+    let mut hessian = shape.hessian.clone();
+    (variables..all).for_each(|own| hessian.push(own, own));
     // They are spread over the stages, so that no front grows.
     let stage =
         |k: usize| shape.variable_labels.get(k * variables / spare).map_or(0, |label| label.stage);
@@ -39,16 +32,8 @@ pub(super) fn pad<'a>(shape: &Shape, inner: &'a mut dyn Nlp) -> Option<(Shape, P
         upper: longer(&shape.upper, f64::INFINITY),
         row_lower: shape.row_lower.clone(),
         row_upper: shape.row_upper.clone(),
-        jacobian: pattern(
-            jacobian.major_dim(),
-            jacobian.major_offsets().to_vec(),
-            jacobian.minor_indices().to_vec(),
-        ),
-        hessian: pattern(
-            all,
-            offsets.collect(),
-            hessian.minor_indices().iter().copied().chain(variables..all).collect(),
-        ),
+        jacobian: shape.jacobian.clone(),
+        hessian,
         variable_labels: shape.variable_labels.iter().copied().chain(labels).collect(),
         row_labels: shape.row_labels.clone(),
     };

@@ -1,8 +1,6 @@
 //! A nonlinear program, as IPOPT is given it.
 
-use nalgebra_sparse::pattern::SparsityPattern;
-
-use crate::kkt::Label;
+use crate::kkt::{Label, Pattern};
 use crate::{InputError, InputErrorKind};
 
 /// Everything about an NLP that does not depend on the point. No variable is fixed, and a row
@@ -13,9 +11,9 @@ pub(crate) struct Shape {
     pub row_lower: Vec<f64>,
     pub row_upper: Vec<f64>,
     /// The constraint Jacobian, row by row.
-    pub jacobian: SparsityPattern,
+    pub jacobian: Pattern,
     /// The lower triangle of the Lagrangian Hessian, row by row.
-    pub hessian: SparsityPattern,
+    pub hessian: Pattern,
     pub variable_labels: Vec<Label>,
     /// The slack of an inequality takes the stage of its row.
     pub row_labels: Vec<Label>,
@@ -28,8 +26,8 @@ impl Shape {
         let (n, m) = (self.lower.len(), self.row_lower.len());
         assert_eq!([self.upper.len(), self.variable_labels.len()], [n; 2]);
         assert_eq!([self.row_upper.len(), self.row_labels.len()], [m; 2]);
-        assert_eq!([self.jacobian.major_dim(), self.jacobian.minor_dim()], [m, n]);
-        assert_eq!([self.hessian.major_dim(), self.hessian.minor_dim()], [n, n]);
+        let ([rows, columns], curved) = (self.jacobian.extent(), self.hessian.extent());
+        assert!(rows <= m && columns <= n && curved[0].max(curved[1]) <= n);
         // The Newton system also has a diagonal, and up to one slack for each row.
         let entries = self.jacobian.nnz() + self.hessian.nnz() + n + 3 * m;
         if i32::try_from(entries).is_err() {

@@ -4,7 +4,6 @@ use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use nalgebra::{Matrix4, SVector};
-use nalgebra_sparse::pattern::SparsityPattern;
 use num_dual::{Dual2SVec64, DualNum, hessian};
 
 use super::*;
@@ -68,17 +67,14 @@ impl Dense {
 
     fn shape(&self) -> Shape {
         let m = self.row_bounds.len();
-        let pattern = |rows, offsets, columns| {
-            SparsityPattern::try_from_offsets_and_indices(rows, 4, offsets, columns).unwrap()
-        };
         let label = |stage| Label { stage, role: Role::Other };
         Shape {
             lower: self.bounds.iter().map(|bound| bound.0).collect(),
             upper: self.bounds.iter().map(|bound| bound.1).collect(),
             row_lower: self.row_bounds.iter().map(|bound| bound.0).collect(),
             row_upper: self.row_bounds.iter().map(|bound| bound.1).collect(),
-            jacobian: pattern(m, (0..=m).map(|i| 4 * i).collect(), [0, 1, 2, 3].repeat(m)),
-            hessian: pattern(4, vec![0, 1, 3, 6, 10], (0..4).flat_map(|i| 0..=i).collect()),
+            jacobian: (0..m as u32).flat_map(|i| (0..4).map(move |j| (i, j))).collect(),
+            hessian: (0..4).flat_map(|i| (0..=i).map(move |j| (i, j))).collect(),
             variable_labels: [0, 0, 1, 1].map(label).to_vec(),
             row_labels: (0..m as u32).map(label).collect(),
         }

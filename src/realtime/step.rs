@@ -172,7 +172,7 @@ impl RealTime {
         self.linearize(time, false)
             .or_else(|fault| self.linearize(time, true).map_err(|_| fault))?;
         std::mem::swap(&mut self.prepared, &mut self.spare);
-        let Program { subproblem, shape, .. } = &mut self.program;
+        let Program { subproblem, nlp, .. } = &mut self.program;
         let [primal, dual] = subproblem.residuals();
         (self.time, self.residual) = (time, Some(primal.max(dual)));
 
@@ -181,9 +181,9 @@ impl RealTime {
         subproblem.allow(Self::MOST_FACTORIZATIONS);
         if subproblem.pins.iter().all(|surprise| surprise.abs() <= primal.max(dual)) {
             subproblem.pins.fill(0.0);
-            subproblem.solve(shape);
+            subproblem.solve(nlp);
         }
-        subproblem.factor_active(true);
+        subproblem.factor_active(nlp, true);
         self.factorizations += Self::MOST_FACTORIZATIONS - subproblem.allow(0);
         Ok(())
     }
@@ -213,7 +213,7 @@ impl RealTime {
             residual = residual.max(pin.abs());
         }
         subproblem.allow(Self::MOST_FACTORIZATIONS);
-        let is_corrected = subproblem.solve(shape);
+        let is_corrected = subproblem.solve(nlp);
         let spent = Self::MOST_FACTORIZATIONS - subproblem.allow(0);
         self.plan.copy_from(&self.prepared);
         if is_corrected {

@@ -1,10 +1,10 @@
 //! The public ways to solve a problem.
 
 use std::ops::ControlFlow;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Instant;
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::ThreadPool;
 
 use super::again::{Memory, Origin, Plan};
 use super::engine::{Callback, Engine, Kept};
@@ -17,6 +17,7 @@ use crate::scaling::Scales;
 use crate::settings::{Resolved, Settings};
 use crate::solution::{Solution, Status};
 use crate::start::{first_scales, guessed_from};
+use crate::threads::Threads;
 use crate::{InputError, InputErrorKind};
 
 impl Problem {
@@ -84,7 +85,7 @@ impl<'a> Solver<'a> {
         let resolved = settings.resolve()?;
         Ipopt::check(&resolved.ipopt)?;
         settings.warnings().iter().for_each(|warning| log::warn!("{warning}"));
-        let mut kept = Kept { threads: thread_pool(resolved.threads), ..Kept::default() };
+        let mut kept = Kept { threads: Threads::new(resolved.threads), ..Kept::default() };
         kept.ipopt.set_threads(kept.threads.clone());
         Ok(Self {
             settings: settings.clone(),
@@ -213,17 +214,5 @@ impl std::fmt::Debug for Solver<'_> {
 /// The threads to use, or `None` for only the caller's. With 0, one for each core, shared by all
 /// solves. If the system refuses to start threads, the solve does without.
 pub(crate) fn thread_pool(threads: usize) -> Option<Arc<ThreadPool>> {
-    static SHARED: OnceLock<Option<Arc<ThreadPool>>> = OnceLock::new();
-    let build = |count: usize| {
-        let builder =
-            ThreadPoolBuilder::new().num_threads(count).thread_name(|i| format!("costate-{i}"));
-        (count > 1).then(|| builder.build().ok().map(Arc::new)).flatten()
-    };
-    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-    match threads {
-        0 => SHARED.get_or_init(|| build(cores())).clone(),
-        1 => None,
-        // Idle threads spin, and each reserves a stack and a heap.
-        _ => build(threads.min(8 * cores())),
-    }
+    Threads::new(threads)?.pool().cloned()
 }

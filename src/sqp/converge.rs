@@ -16,7 +16,7 @@ const MOST_FACTORIZATIONS: usize = 8;
 const SLOW: f64 = 0.1;
 
 /// The outcome, and whether its curvature is known to be positive. An error gives the steps that were
-/// taken in vain. `tolerance` means what IPOPT's `tol` does.
+/// taken in vain. `tolerance` means what IPOPT's `tol` does. The start needs no multipliers for its bounds.
 pub(crate) fn converge(
     subproblem: &mut Subproblem,
     (nlp, shape): (&mut Scaled, &Shape),
@@ -28,9 +28,8 @@ pub(crate) fn converge(
     let (mut residuals, mut is_fresh) = ([f64::INFINITY; 2], false);
     for iteration in 0..=MOST_STEPS {
         subproblem.linearize(nlp, shape, &iterate).map_err(|_| iteration)?;
-        subproblem.write_forces(&mut iterate, |limit| limit.before.force);
         let [primal, dual] = subproblem.residuals();
-        let residual = primal.max(dual / usual_multiplier(&iterate));
+        let residual = primal.max(dual / usual_multiplier(&iterate, subproblem.total_force()));
         let step = Step {
             iteration,
             cost: nlp.cost(&iterate.x).map_err(|_| iteration)?,
@@ -45,6 +44,8 @@ pub(crate) fn converge(
             ControlFlow::Continue(()) => (residual <= tolerance).then_some(Ending::Converged),
         };
         if let Some(ending) = ending {
+            [iterate.z_lower, iterate.z_upper] = subproblem.take_forces();
+            nlp.release();
             let work = Default::default();
             return Ok((Outcome { ending, iterate, iterations: iteration, work }, is_fresh));
         }
@@ -63,16 +64,16 @@ pub(crate) fn converge(
             is_fresh = renews || !keeps_hessian;
             subproblem.curve(nlp, &iterate).map_err(|_| iteration)?;
         }
-        if !subproblem.guess_active_set(shape, false) {
+        if !subproblem.guess_active_set(nlp, false) {
             return Err(iteration);
         }
-        subproblem.advance(shape, &mut iterate);
+        subproblem.add_step(shape, &mut iterate);
     }
     Err(MOST_STEPS)
 }
 
 /// IPOPT measures stationarity against the mean multiplier, if that is above one.
-fn usual_multiplier(Iterate { multipliers, z_lower, z_upper, x }: &Iterate) -> f64 {
-    let sum: f64 = multipliers.iter().chain(z_lower).chain(z_upper).map(|own| own.abs()).sum();
+fn usual_multiplier(Iterate { multipliers, x, .. }: &Iterate, forces: f64) -> f64 {
+    let sum = forces + multipliers.iter().map(|own| own.abs()).sum::<f64>();
     (sum / (multipliers.len() + 2 * x.len()) as f64).max(1.0)
 }

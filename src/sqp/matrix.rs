@@ -7,11 +7,16 @@
 //!
 //! R keeps it regular where the problem leaves something open, and convex where W is not. It shortens
 //! a step, and does not move the point that the steps lead to.
+//!
+//! Most of J is read from the NLP, which must stay at the point of the last [`Slopes::evaluate`].
 
-use crate::kkt::{Factorization, Role};
+use std::ops::Range;
+
+use crate::kkt::{Factorization, Part, Role};
+use crate::memory;
 use crate::nlp::Shape;
-use crate::transcription::kkt_matrix::{analyse, entries};
-use crate::transcription::{Node, Place, Row, Scaled, Variable};
+use crate::transcription::kkt_matrix::analyse;
+use crate::transcription::{Scaled, Slopes};
 
 /// A row whose springs are less stiff than this is as good as absent.
 pub(super) const SOFTEST: f64 = 1e-14;
@@ -21,46 +26,84 @@ const LEAST: f64 = 1e-10;
 const FIRST_SHIFT: f64 = 1e-4;
 const SHIFT_RATIO: f64 = 20.0;
 
+/// An inequality row.
+pub(super) struct Inequality {
+    pub unknown: usize,
+    /// Its first entry in J, and its part of the list of columns.
+    first: usize,
+    columns: Range<usize>,
+}
+
+/// The Σ that are not zero.
+#[derive(Default, PartialEq)]
+pub(super) struct Stiffness {
+    /// Each variable that has one, in order.
+    pub variables: Vec<(usize, f64)>,
+    /// One for each inequality.
+    pub rows: Vec<f64>,
+}
+
 pub(super) struct Matrix {
     pub variables: usize,
-    /// The entries of W, those of J, then the diagonal.
-    values: Vec<f64>,
-    curved: usize,
+    hessian: Vec<f64>,
+    /// The last factors go on serving when these change, as an approximation.
+    pub slopes: Slopes,
+    sloped: usize,
     /// For each unknown, its share of the scaled Lagrangian: about one at a Gauss point.
-    pub weights: Vec<f64>,
+    pub weights: Vec<f32>,
     /// Whether each unknown has an R. The states and the rows that determine them have none.
     pub is_open: Vec<bool>,
-    /// The unknowns that are inequality rows.
-    pub inequalities: Vec<usize>,
-    /// Σ for each unknown, as it is wanted and as it was factored.
-    pub stiffness: Vec<f64>,
-    factored: Vec<f64>,
+    pub inequalities: Vec<Inequality>,
+    columns: Vec<u32>,
+    /// As it is wanted and as it was factored.
+    pub stiffness: Stiffness,
+    factored: Stiffness,
     /// Whether the factors, if there are any, show positive curvature.
     convex: Option<bool>,
     pub shift: f64,
     /// The factorisations that may still be made.
     pub budget: usize,
     factorization: Factorization,
+    scratch: Vec<f64>,
 }
 
 impl Matrix {
     pub fn new(nlp: &Scaled, shape: &Shape) -> Self {
-        let (variables, curved) = (shape.lower.len(), shape.hessian.nnz());
-        let unknowns = variables + shape.row_lower.len();
-        let labels = shape.variable_labels.iter().chain(&shape.row_labels);
+        let (factorization, variables) = (analyse(shape, &shape.hessian), shape.lower.len());
+        let mut is_open = memory::with_capacity(variables + shape.row_lower.len());
+        for labels in [&shape.variable_labels, &shape.row_labels] {
+            is_open.extend(labels.iter().map(|label| label.role == Role::Other));
+        }
+
+        let empty = |unknown| Inequality { unknown, first: 0, columns: 0..0 };
+        let (mut rows, mut columns) = (Vec::from_iter(inequalities(shape).map(empty)), Vec::new());
+        if !rows.is_empty() {
+            let mut rest = rows.iter_mut().peekable();
+            shape.jacobian.each_line(|row, entries, own| {
+                while rest.next_if(|next| next.unknown < variables + row).is_some() {}
+                if let Some(next) = rest.next_if(|next| next.unknown == variables + row) {
+                    (next.first, next.columns) =
+                        (entries.start, columns.len()..columns.len() + entries.len());
+                    columns.extend(own.map(|column| column as u32));
+                }
+            });
+        }
         Self {
             variables,
-            values: vec![0.0; curved + shape.jacobian.nnz() + unknowns],
-            curved,
-            weights: weights(nlp),
-            is_open: labels.map(|label| label.role == Role::Other).collect(),
-            inequalities: inequalities(shape).collect(),
-            stiffness: vec![0.0; unknowns],
-            factored: vec![0.0; unknowns],
+            hessian: memory::filled(0.0, shape.hessian.nnz()),
+            slopes: Slopes::new(nlp),
+            sloped: shape.jacobian.nnz(),
+            weights: weights(nlp, is_open.len()),
+            is_open,
+            inequalities: rows,
+            columns,
+            stiffness: Stiffness::default(),
+            factored: Stiffness::default(),
             convex: None,
             shift: 0.0,
             budget: 0,
-            factorization: analyse(shape, entries(&shape.hessian, 0)),
+            factorization,
+            scratch: Vec::new(),
         }
     }
 
@@ -69,35 +112,45 @@ impl Matrix {
         self.convex = None;
         self.shift = if self.shift > FIRST_SHIFT { self.shift / SHIFT_RATIO } else { 0.0 };
         self.factorization.reset_quality();
-        &mut self.values[..self.curved]
+        &mut self.hessian
     }
 
-    /// The entries of J, to be written. The last factors go on serving, as an approximation.
-    pub fn jacobian_mut(&mut self) -> &mut [f64] {
-        let end = self.values.len() - self.weights.len();
-        &mut self.values[self.curved..end]
+    /// Adds Jᵀ·`multipliers` to `gradient`.
+    pub fn add_transposed(
+        &mut self,
+        nlp: &Scaled,
+        shape: &Shape,
+        multipliers: &[f64],
+        gradient: &mut [f64],
+    ) {
+        let write = |first: usize, out: &mut [f64]| self.slopes.write(nlp, first, out);
+        shape.jacobian.add_transposed_computed((write, &mut self.scratch), (multipliers, gradient));
     }
 
-    /// The variables and the entries of a row of J.
+    /// The product of an inequality's row of J with a step.
     #[inline]
-    pub fn row<'a>(
-        &'a self,
-        shape: &'a Shape,
-        row: usize,
-    ) -> impl Iterator<Item = (&'a usize, &'a f64)> {
-        let first = self.curved + shape.jacobian.major_offsets()[row];
-        shape.jacobian.lane(row).iter().zip(&self.values[first..])
+    pub fn row_times(&self, row: &Inequality, step: &[f64]) -> f64 {
+        if row.columns.is_empty() {
+            return 0.0;
+        }
+        let entries =
+            self.columns[row.columns.clone()].iter().zip(self.slopes.stored_from(row.first));
+        entries.map(|(&column, entry)| entry * step[column as usize]).sum()
     }
 
     pub fn reserve(&mut self) {
         self.convex = None;
         self.factorization.reserve();
+        for stiffness in [&mut self.stiffness, &mut self.factored] {
+            stiffness.variables.reserve(self.variables);
+            stiffness.rows.reserve(self.inequalities.len());
+        }
     }
 
     /// The most by which R lets a step miss a row.
     pub fn give(&self, step: &[f64]) -> f64 {
         let rows = (self.variables..step.len()).filter(|&i| self.is_open[i]);
-        rows.fold(0.0, |most, i| most.max(LEAST * step[i].abs() / self.weights[i]))
+        rows.fold(0.0, |most, i| most.max(LEAST * step[i].abs() / f64::from(self.weights[i])))
     }
 
     pub fn has_factors(&self) -> bool {
@@ -106,7 +159,7 @@ impl Matrix {
 
     /// Makes the factors those of `stiffness`, and gives whether the curvature is positive. If it
     /// `may_shift`, R grows until it is.
-    pub fn factor(&mut self, may_shift: bool) -> bool {
+    pub fn factor(&mut self, nlp: &Scaled, may_shift: bool) -> bool {
         let mut is_current = self.convex.is_some() && self.factored == self.stiffness;
         loop {
             if is_current && (self.convex == Some(true) || !may_shift) {
@@ -117,26 +170,35 @@ impl Matrix {
             }
             let Some(left) = self.budget.checked_sub(1) else { return false };
             self.budget = left;
-            self.fill_diagonal();
-            let inertia = self.factorization.factor(&self.values).ok();
+
+            let Self {
+                variables, shift, slopes, weights, is_open, inequalities, stiffness, ..
+            } = self;
+            let diagonal = Diagonal {
+                variables: *variables,
+                shift: *shift,
+                weights,
+                is_open,
+                inequalities,
+                stiffness,
+            };
+            let parts = [
+                Part::Values(&self.hessian),
+                Part::Computed {
+                    count: self.sloped,
+                    write: &|first, out| slopes.write(nlp, first, out),
+                },
+                Part::Computed {
+                    count: weights.len(),
+                    write: &|first, out| diagonal.write(first, out),
+                },
+            ];
+            let inertia = self.factorization.factor_parts(&parts, None).ok();
             self.convex = inertia.map(|inertia| inertia.positive == self.variables);
-            self.factored.copy_from_slice(&self.stiffness);
+            self.factored.variables.clone_from(&self.stiffness.variables);
+            self.factored.rows.clone_from(&self.stiffness.rows);
             is_current = inertia.is_some() || !self.factorization.increase_quality();
         }
-    }
-
-    fn fill_diagonal(&mut self) {
-        let first = self.values.len() - self.weights.len();
-        let diagonal = &mut self.values[first..];
-        for (i, entry) in diagonal.iter_mut().enumerate() {
-            *entry = match (i < self.variables, self.is_open[i]) {
-                (true, true) => self.stiffness[i] + (LEAST + self.shift) * self.weights[i],
-                (true, false) => self.stiffness[i],
-                (false, true) => -LEAST / self.weights[i],
-                (false, false) => 0.0,
-            };
-        }
-        self.inequalities.iter().for_each(|&i| diagonal[i] = -1.0 / self.stiffness[i].max(SOFTEST));
     }
 
     pub fn solve(&mut self, right: &mut [f64]) {
@@ -144,32 +206,63 @@ impl Matrix {
     }
 }
 
-pub(super) fn inequalities(shape: &Shape) -> impl Iterator<Item = usize> {
-    let rows = (0..shape.row_lower.len()).filter(|&i| shape.row_lower[i] != shape.row_upper[i]);
-    rows.map(|row| shape.lower.len() + row)
+/// All that makes up R and Σ.
+struct Diagonal<'a> {
+    variables: usize,
+    shift: f64,
+    weights: &'a [f32],
+    is_open: &'a [bool],
+    inequalities: &'a [Inequality],
+    stiffness: &'a Stiffness,
 }
 
-fn weights(nlp: &Scaled) -> Vec<f64> {
+impl Diagonal<'_> {
+    /// Writes the entries from the unknown `first` on.
+    fn write(&self, first: usize, out: &mut [f64]) {
+        let own = first..first + out.len();
+        let each = self.weights[own.clone()].iter().zip(&self.is_open[own.clone()]);
+        for ((entry, (&weight, &is_open)), i) in out.iter_mut().zip(each).zip(first..) {
+            *entry = match is_open {
+                false => 0.0,
+                true if i < self.variables => (LEAST + self.shift) * f64::from(weight),
+                true => -LEAST / f64::from(weight),
+            };
+        }
+        if first < self.variables {
+            let springs = &self.stiffness.variables;
+            let springs = springs[springs.partition_point(|spring| spring.0 < first)..].iter();
+            springs
+                .take_while(|spring| spring.0 < own.end)
+                .for_each(|&(i, spring)| out[i - first] += spring);
+        }
+        let skipped = self.inequalities.partition_point(|row| row.unknown < first);
+        let rows = self.inequalities[skipped..].iter().zip(&self.stiffness.rows[skipped..]);
+        for (row, spring) in rows.take_while(|(row, _)| row.unknown < own.end) {
+            out[row.unknown - first] = -1.0 / spring.max(SOFTEST);
+        }
+    }
+}
+
+/// The unknowns that are inequality rows.
+pub(super) fn inequalities(shape: &Shape) -> impl Iterator<Item = usize> {
+    let rows = shape.row_lower.iter().zip(&shape.row_upper).zip(shape.lower.len()..);
+    rows.filter(|((lower, upper), _)| lower != upper).map(|(_, unknown)| unknown)
+}
+
+fn weights(nlp: &Scaled, unknowns: usize) -> Vec<f32> {
     let layout = &nlp.inner.layout;
-    let (whole, mut weights, mut index) = (layout.points() as f64, Vec::new(), 0);
-    let of_point = |at: Place, point: usize| {
-        let omega = layout.interval(at).scheme.weights()[point];
-        whole * layout.phases[at.phase].mesh.share(at.interval) * omega / 2.0
-    };
-    layout.each_variable(|variable| {
-        weights.extend(nlp.column(index).map(|_| match variable {
-            Variable::State { at, node: Node::Gauss(point), .. }
-            | Variable::Control { at, point, .. } => of_point(at, point),
-            _ => whole,
-        }));
-        index += 1;
-    });
-    layout.each_row(|row| {
-        weights.push(if let Row::Path { at, point, .. } = row {
-            of_point(at, point)
-        } else {
-            whole
-        });
-    });
+    let (whole, first_row) = (layout.points() as f64, unknowns - layout.rows);
+    let mut weights = memory::filled(whole as f32, unknowns);
+    for phase in &layout.phases {
+        for (k, interval) in phase.intervals.iter().enumerate() {
+            for (point, omega) in interval.scheme.weights().iter().enumerate() {
+                let weight = (whole * phase.mesh.share(k) * omega / 2.0) as f32;
+                let columns =
+                    phase.point(interval, point).filter_map(|variable| nlp.column(variable));
+                columns.for_each(|column| weights[column] = weight);
+                phase.paths(interval, point).for_each(|row| weights[first_row + row] = weight);
+            }
+        }
+    }
     weights
 }

@@ -1,6 +1,6 @@
 //! A first estimate of the multipliers, from the adjoint equations at the guess.
 
-use crate::kkt::Role;
+use crate::kkt::{Pattern, Role};
 use crate::nlp::{Iterate, Nlp, Shape};
 use crate::transcription::Scaled;
 use crate::transcription::kkt_matrix::{analyse, factor};
@@ -31,7 +31,7 @@ pub(crate) fn adjoint(nlp: &mut Scaled, shape: &Shape) -> Option<Iterate> {
     values.extend(
         shape.row_lower.iter().zip(&shape.row_upper).map(|(a, b)| if a == b { 0.0 } else { -1.0 }),
     );
-    let mut factorization = analyse(shape, std::iter::empty());
+    let mut factorization = analyse(shape, &Pattern::default());
     factor(&mut factorization, &mut values, rows)?;
     factorization.solve(&mut solution);
     iterate.multipliers = solution[variables..].iter().map(|multiplier| -multiplier).collect();

@@ -9,7 +9,7 @@
 //! exactly one negative eigenvalue for each row if and only if W + εI is positive definite on the
 //! directions that keep the active constraints.
 
-use super::kkt_matrix::{analyse, entries, factor};
+use super::kkt_matrix::{analyse, factor};
 use super::scaled::Scaled;
 use crate::nlp::{Iterate, Nlp, Shape};
 
@@ -41,7 +41,7 @@ impl Scaled {
             *entry = if lower == upper { 0.0 } else { -1.0 / stiffness.max(1.0 / WIDEST) };
         }
 
-        let mut factorization = analyse(shape, entries(&shape.hessian, 0));
+        let mut factorization = analyse(shape, &shape.hessian);
         factor(&mut factorization, &mut values, rows)?.negative.checked_sub(rows)
     }
 }

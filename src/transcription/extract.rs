@@ -13,6 +13,7 @@ use super::assembly::{Transcription, end_weights, point_weights};
 use super::layout::{Node, Variable};
 use super::limits::{clamp, variable_bounds};
 use crate::derivatives::Differentiator;
+use crate::memory;
 use crate::problem::{DURATION, Item};
 use crate::scaling::Site;
 use crate::settings::Settings;
@@ -34,7 +35,7 @@ impl Transcription {
         clamp(&self.problem, &self.layout, &mut self.variables);
 
         let valid = self.evaluate_values().is_ok();
-        let mut rows = vec![f64::NAN; self.layout.rows];
+        let mut rows = memory::filled(f64::NAN, self.layout.rows);
         if valid {
             self.emit_rows(&mut rows);
             self.fill_fixed(multipliers, &mut bounds);

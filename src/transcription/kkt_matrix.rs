@@ -1,18 +1,17 @@
 //! The pattern and the factors of an NLP's KKT matrix, for use outside IPOPT.
 
-use crate::kkt::{Factorization, Inertia};
+use crate::kkt::{Entries, Factorization, Inertia, Pattern};
 use crate::nlp::Shape;
 
 /// Taken from the diagonal of the rows when they are dependent.
 const DUAL_SHIFT: f64 = 1e-10;
 
 /// The pattern of these entries of the Hessian, the Jacobian, and the whole diagonal.
-pub(crate) fn analyse(shape: &Shape, hessian: impl Iterator<Item = (u32, u32)>) -> Factorization {
-    let labels = [&shape.variable_labels[..], &shape.row_labels[..]].concat();
-    let diagonal = (0..labels.len() as u32).map(|i| (i, i));
-    Factorization::new(
-        &labels,
-        hessian.chain(entries(&shape.jacobian, shape.lower.len())).chain(diagonal),
+pub(crate) fn analyse(shape: &Shape, hessian: &Pattern) -> Factorization {
+    let jacobian = Entries::Pattern(&shape.jacobian, shape.lower.len());
+    Factorization::of(
+        &[&shape.variable_labels, &shape.row_labels],
+        &[Entries::Pattern(hessian, 0), jacobian, Entries::Diagonal],
     )
 }
 
@@ -27,13 +26,4 @@ pub(crate) fn factor(
         factorization.factor(values)
     });
     shifted.ok()
-}
-
-pub(crate) fn entries(
-    pattern: &nalgebra_sparse::pattern::SparsityPattern,
-    first_row: usize,
-) -> impl Iterator<Item = (u32, u32)> + Clone + '_ {
-    (0..pattern.major_dim()).flat_map(move |row| {
-        pattern.lane(row).iter().map(move |&column| ((first_row + row) as u32, column as u32))
-    })
 }

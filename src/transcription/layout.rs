@@ -65,6 +65,14 @@ pub(crate) enum Row {
     Link { link: usize, index: usize },
 }
 
+/// A step through the variables or the rows.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Visit<T> {
+    One(T),
+    /// The next so many are those of an interval that differs from the last only in its place and length.
+    Repeat(usize),
+}
+
 pub(crate) struct IntervalLayout {
     pub scheme: Arc<Scheme>,
     pub segment: usize,
@@ -255,6 +263,15 @@ impl PhaseLayout {
         self.boundaries.end + index
     }
 
+    /// Whether an interval has the degree of the one before, and both lie strictly inside one segment.
+    #[inline]
+    fn is_repeat(&self, k: usize) -> bool {
+        let segment = &self.mesh.segments[self.intervals[k].segment].intervals;
+        k > segment.start + 1
+            && k + 1 < segment.end
+            && self.mesh.points[k] == self.mesh.points[k - 1]
+    }
+
     fn stage(&self, interval: usize) -> usize {
         self.first_stage + self.intervals.len() - 1 - interval
     }
@@ -390,19 +407,36 @@ impl Layout {
     /// Visits the variables in their order.
     #[inline]
     pub fn each_variable(&self, mut visit: impl FnMut(Variable)) {
-        (0..self.parameters).for_each(|index| visit(Variable::Parameter(index)));
+        self.walk_variables(false, |step| {
+            if let Visit::One(variable) = step {
+                visit(variable);
+            }
+        });
+    }
+
+    /// The same, passing over the intervals that repeat if it `skips`. They have the same limits and scales.
+    #[inline]
+    pub fn walk_variables(&self, skips: bool, mut visit: impl FnMut(Visit<Variable>)) {
+        (0..self.parameters).for_each(|index| visit(Visit::One(Variable::Parameter(index))));
         for (phase, layout) in self.phases.iter().enumerate() {
             let (states, controls) = (0..layout.sizes.states, 0..layout.sizes.controls);
-            (0..layout.times.len()).for_each(|index| visit(Variable::Time { phase, index }));
+            (0..layout.times.len())
+                .for_each(|index| visit(Visit::One(Variable::Time { phase, index })));
             for (interval, points) in layout.mesh.points.iter().enumerate() {
+                if skips && layout.is_repeat(interval) {
+                    visit(Visit::Repeat(points * (states.len() + controls.len()) + states.len()));
+                    continue;
+                }
                 let at = Place { phase, interval };
                 let start = (interval == 0).then_some(Node::Start).into_iter();
                 for node in start.chain((0..*points).map(Node::Gauss)).chain([Node::End]) {
-                    states.clone().for_each(|state| visit(Variable::State { at, node, state }));
+                    states
+                        .clone()
+                        .for_each(|state| visit(Visit::One(Variable::State { at, node, state })));
                     if let Node::Gauss(point) = node {
-                        controls
-                            .clone()
-                            .for_each(|control| visit(Variable::Control { at, point, control }));
+                        controls.clone().for_each(|control| {
+                            visit(Visit::One(Variable::Control { at, point, control }))
+                        });
                     }
                 }
             }
@@ -412,25 +446,46 @@ impl Layout {
     /// Visits the rows in their order.
     #[inline]
     pub fn each_row(&self, mut visit: impl FnMut(Row)) {
+        self.walk_rows(false, |step| {
+            if let Visit::One(row) = step {
+                visit(row);
+            }
+        });
+    }
+
+    /// As [`walk_variables`](Self::walk_variables).
+    #[inline]
+    pub fn walk_rows(&self, skips: bool, mut visit: impl FnMut(Visit<Row>)) {
         for (phase, layout) in self.phases.iter().enumerate() {
             let (states, paths) = (0..layout.sizes.states, 0..layout.sizes.paths);
             for (index, interval) in layout.intervals.iter().enumerate() {
+                if skips && layout.is_repeat(index) {
+                    visit(Visit::Repeat(
+                        layout.intervals[index + 1].first_row - interval.first_row,
+                    ));
+                    continue;
+                }
                 let at = Place { phase, interval: index };
                 for point in 0..interval.points() {
-                    states.clone().for_each(|state| visit(Row::Collocation { at, point, state }));
-                    paths.clone().for_each(|path| visit(Row::Path { at, point, path }));
+                    states
+                        .clone()
+                        .for_each(|state| visit(Visit::One(Row::Collocation { at, point, state })));
+                    paths.clone().for_each(|path| visit(Visit::One(Row::Path { at, point, path })));
                 }
-                states.clone().for_each(|state| visit(Row::Quadrature { at, state }));
-                layout
-                    .smoothing(interval)
-                    .for_each(|(_, (control, _))| visit(Row::Smoothing { at, control }));
+                states.clone().for_each(|state| visit(Visit::One(Row::Quadrature { at, state })));
+                layout.smoothing(interval).for_each(|(_, (control, _))| {
+                    visit(Visit::One(Row::Smoothing { at, control }))
+                });
             }
-            (0..layout.integrals.len()).for_each(|index| visit(Row::Integral { phase, index }));
-            (0..layout.boundaries.len()).for_each(|index| visit(Row::Boundary { phase, index }));
-            (0..layout.lengths.len()).for_each(|index| visit(Row::Length { phase, index }));
+            (0..layout.integrals.len())
+                .for_each(|index| visit(Visit::One(Row::Integral { phase, index })));
+            (0..layout.boundaries.len())
+                .for_each(|index| visit(Visit::One(Row::Boundary { phase, index })));
+            (0..layout.lengths.len())
+                .for_each(|index| visit(Visit::One(Row::Length { phase, index })));
         }
         for (link, block) in self.links().iter().enumerate() {
-            (0..block.rows.len()).for_each(|index| visit(Row::Link { link, index }));
+            (0..block.rows.len()).for_each(|index| visit(Visit::One(Row::Link { link, index })));
         }
     }
 
@@ -481,6 +536,11 @@ impl Layout {
             Row::Boundary { phase, .. } => label(self.ends[phase].stage, Role::Other),
             Row::Link { link, .. } => label(self.links()[link].stage, Role::Other),
         }
+    }
+
+    /// The label of the same unknown in the next interval.
+    pub fn next_label(label: Label) -> Label {
+        Label { stage: label.stage - 1, ..label }
     }
 
     fn label_in(&self, at: Place, role: Role) -> Label {

@@ -1,6 +1,6 @@
 //! The limits, the scale and the name of each variable and row.
 
-use super::layout::{Layout, Node, Place, Row, Variable};
+use super::layout::{Layout, Node, Place, Row, Variable, Visit};
 use crate::problem::{Bounds, Checked, DURATION};
 use crate::scaling::Scales;
 
@@ -59,10 +59,19 @@ pub(crate) fn row_bounds(problem: &Checked, layout: &Layout, row: Row) -> Bounds
 
 /// Moves every variable within its bounds.
 pub(crate) fn clamp(problem: &Checked, layout: &Layout, variables: &mut [f64]) {
-    let mut index = 0;
-    layout.each_variable(|variable| {
-        variables[index] = variable_bounds(problem, layout, variable).clamp(variables[index]);
-        index += 1;
+    let (mut known, mut rest) = (Vec::new(), variables);
+    layout.walk_variables(true, |step| {
+        let count = match step {
+            Visit::One(variable) => {
+                known.push(variable_bounds(problem, layout, variable));
+                1
+            }
+            Visit::Repeat(count) => count,
+        };
+        let own = rest.split_off_mut(..count).expect("there is a value for each variable");
+        for (value, bounds) in own.iter_mut().zip(&known[known.len() - count..]) {
+            *value = bounds.clamp(*value);
+        }
     });
 }
 

@@ -9,6 +9,7 @@ mod limits;
 mod restriction;
 mod sampling;
 mod scaled;
+mod slopes;
 #[cfg(test)]
 mod tests;
 
@@ -18,3 +19,4 @@ pub use limits::{Meaning, MeaningKind};
 pub(crate) use limits::{Namer, clamp, row_bounds, variable_bounds};
 pub(crate) use sampling::{Branches, Located, NlpPoint};
 pub(crate) use scaled::Scaled;
+pub(crate) use slopes::Slopes;

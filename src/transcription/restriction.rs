@@ -1,9 +1,8 @@
 //! The Jacobian and the Hessian in scaled variables and rows, without the fixed variables.
 
-use nalgebra_sparse::pattern::SparsityPattern;
-
 use super::assembly::{Class, Classes, Matrix, Piece, Scratch, Transcription};
 use super::layout::Place;
+use crate::kkt::Pattern;
 
 /// The column of a variable that is left out.
 pub(super) const FIXED: u32 = u32::MAX;
@@ -70,53 +69,53 @@ impl Restriction<'_> {
         }
     }
 
-    /// The number of entries. Any `multipliers` will do.
-    pub fn count(&self, classes: &Classes, matrix: Matrix, multipliers: &[f64]) -> usize {
+    /// The number of a piece's entries.
+    #[inline]
+    pub fn entries(&self, classes: &Classes, matrix: Matrix, piece: &Piece) -> usize {
+        match *piece {
+            Piece::Interval(at, _) => classes.of(at).stencils[matrix as usize].entries(),
+            Piece::Entry(row, variable, _) => self.entry(matrix, row, variable).iter().len(),
+        }
+    }
+
+    /// The number of entries.
+    pub fn count(&self, classes: &Classes, matrix: Matrix) -> usize {
         let mut count = 0;
-        self.walk(matrix, multipliers, |piece| {
-            count += match piece {
-                Piece::Interval(at, _) => classes.of(at).stencils[matrix as usize].entries(),
-                Piece::Entry(row, variable, _) => self.entry(matrix, row, variable).iter().len(),
-            }
-        });
+        self.walk(matrix, |piece| count += self.entries(classes, matrix, &piece));
         count
     }
 
-    pub fn pattern(
-        &self,
-        classes: &Classes,
-        matrix: Matrix,
-        multipliers: &[f64],
-        [rows, columns, entries]: [usize; 3],
-    ) -> SparsityPattern {
-        let (mut starts, mut indices) = (Vec::with_capacity(rows + 1), Vec::with_capacity(entries));
-        self.walk(matrix, multipliers, |piece| match piece {
+    pub fn pattern(&self, classes: &Classes, matrix: Matrix) -> Pattern {
+        // The class of the last band, and the shift of its first repeat.
+        let (mut pattern, mut band) = (Pattern::default(), None::<(&Class, [usize; 2])>);
+        self.walk(matrix, |piece| match piece {
             Piece::Interval(at, _) => {
                 let class = classes.of(at);
-                for (row, own) in
-                    class.stencils[matrix as usize].rows(self.shift(class, matrix, at))
-                {
-                    starts.resize(row + 1, indices.len());
-                    indices.extend(own);
+                let (stencil, shift) =
+                    (&class.stencils[matrix as usize], self.shift(class, matrix, at));
+                let like = band.filter(|(last, _)| std::ptr::eq(*last, class));
+                if !like.is_some_and(|(_, first)| {
+                    pattern.repeat([shift[0] - first[0], shift[1] - first[1]])
+                }) {
+                    pattern.push_band(stencil.rows(shift), stencil.first_own());
+                    band = Some((class, shift));
                 }
             }
             Piece::Entry(row, variable, _) => {
                 if let Some(((row, _), (column, _))) = self.entry(matrix, row, variable) {
-                    starts.resize(row + 1, indices.len());
-                    indices.push(column);
+                    pattern.push(row, column);
                 }
             }
         });
-        starts.resize(rows + 1, indices.len());
-        SparsityPattern::try_from_offsets_and_indices(rows, columns, starts, indices)
-            .expect("the transcription gives each row's entries in order")
+        pattern
     }
 
-    fn walk(&self, matrix: Matrix, multipliers: &[f64], visit: impl FnMut(Piece)) {
+    /// Only the places of the pieces mean anything, so any number serves as a multiplier.
+    fn walk(&self, matrix: Matrix, visit: impl FnMut(Piece)) {
         match matrix {
             Matrix::Jacobian => self.inner.walk_jacobian(visit),
             Matrix::Hessian => {
-                self.inner.walk_hessian((0.0, multipliers), &mut Scratch::default(), visit)
+                self.inner.walk_hessian((0.0, self.row_factors), &mut Scratch::default(), visit)
             }
         }
     }
@@ -152,8 +151,9 @@ impl Restriction<'_> {
         let phase = &layout.phases[a.phase];
         let [(own, own_rows), (other, other_rows)] = [a, b]
             .map(|at| (phase.variables(layout.interval(at)), phase.rows(layout.interval(at))));
-        let scale = |variable| self.column(variable).map(|(_, scale)| scale);
-        own.map(scale).eq(other.map(scale))
+        let columns = self.columns[own.clone()].iter().zip(&self.columns[other.clone()]);
+        columns.fold(true, |all, (&own, &other)| all & ((own == FIXED) == (other == FIXED)))
+            && self.column_scales[own] == self.column_scales[other]
             && self.row_factors[own_rows] == self.row_factors[other_rows]
     }
 

@@ -7,14 +7,22 @@
 
 use std::ops::Range;
 
-use super::assembly::{Classes, Matrix, Scratch, Transcription};
-use super::layout::{Node, Place, Row, Variable};
+use super::assembly::{Classes, Matrix, Piece, Scratch, Transcription};
+use super::layout::{Layout, Node, Place, Row, Variable, Visit};
 use super::limits::{row_bounds, variable_bounds};
 use super::restriction::{FIXED, Restriction};
 use super::sampling::Located;
 use crate::derivatives::Fault;
+use crate::gauss::vectorized;
+use crate::memory;
 use crate::nlp::{Iterate, Nlp, Refusal, Shape};
 use crate::scaling::Scales;
+use crate::threads::{Threads, share};
+
+/// The fewest entries of the Jacobian that repay waking threads to write them.
+const LEAST_SHARED: usize = 500_000;
+/// The intervals that a thread writes at a time.
+const SHARE: usize = 32;
 
 pub(crate) struct Scaled {
     pub inner: Transcription,
@@ -27,7 +35,7 @@ pub(crate) struct Scaled {
     /// Negative to maximise.
     cost_factor: f64,
     /// The stencils of the intervals, in these variables and rows.
-    classes: Classes,
+    pub(super) classes: Classes,
     /// The free variables, as runs of consecutive ones.
     runs: Vec<Range<usize>>,
     multipliers: Vec<f64>,
@@ -41,19 +49,32 @@ impl Scaled {
     /// `tolerance` is IPOPT's.
     pub fn new(inner: Transcription, scales: &Scales, tolerance: f64) -> Self {
         let layout = &inner.layout;
-        let mut columns = Vec::with_capacity(layout.variables);
-        let mut column_scales = Vec::with_capacity(layout.variables);
-        let mut free = 0;
-        layout.each_variable(|variable| {
-            let fixed = variable_bounds(&inner.problem, layout, variable).is_fixed();
-            columns.push(if fixed { FIXED } else { free });
-            free += u32::from(!fixed);
-            column_scales.push(scales.variable(variable));
+        let mut is_fixed = Vec::with_capacity(layout.variables);
+        let mut column_scales = memory::with_capacity(layout.variables);
+        layout.walk_variables(true, |step| match step {
+            Visit::One(variable) => {
+                is_fixed.push(variable_bounds(&inner.problem, layout, variable).is_fixed());
+                column_scales.push(scales.variable(variable));
+            }
+            Visit::Repeat(count) => {
+                repeat(&mut is_fixed, count);
+                repeat(&mut column_scales, count);
+            }
         });
+        let (runs, mut columns, mut free) =
+            (free_runs(&is_fixed), memory::filled(FIXED, layout.variables), 0);
+        for run in &runs {
+            columns[run.clone()].iter_mut().zip(free..).for_each(|(column, index)| *column = index);
+            free += run.len() as u32;
+        }
         let points = layout.points() as f64;
         let density = points.min(tolerance / (200.0 * f64::EPSILON)).max(1.0);
-        let mut row_factors = Vec::with_capacity(layout.rows);
-        layout.each_row(|row| {
+        let mut row_factors = memory::with_capacity(layout.rows);
+        layout.walk_rows(true, |step| {
+            let row = match step {
+                Visit::One(row) => row,
+                Visit::Repeat(count) => return repeat(&mut row_factors, count),
+            };
             let share = match row {
                 Row::Collocation { at, point, .. } => {
                     density * layout.interval(at).scheme.weights()[point] / 2.0
@@ -64,7 +85,7 @@ impl Scaled {
             row_factors.push(share / scales.row(row));
         });
         let cost_factor = inner.problem.sense * points / scales.cost;
-        let multipliers = vec![0.0; layout.rows];
+        let multipliers = Vec::new();
         let classes = Restriction {
             inner: &inner,
             columns: &columns,
@@ -72,7 +93,6 @@ impl Scaled {
             row_factors: &row_factors,
         }
         .classes();
-        let (runs, scratch) = (free_runs(&columns), Scratch::default());
         Self {
             inner,
             columns,
@@ -82,7 +102,7 @@ impl Scaled {
             classes,
             runs,
             multipliers,
-            scratch,
+            scratch: Scratch::default(),
             give: 0.0,
             fault: None,
         }
@@ -101,7 +121,7 @@ impl Scaled {
         if self.give > 0.0 && mesh.segment(at.interval).has_bang() { self.give } else { 0.0 }
     }
 
-    fn restriction(&self) -> Restriction<'_> {
+    pub(super) fn restriction(&self) -> Restriction<'_> {
         let Self { inner, columns, column_scales, row_factors, .. } = self;
         Restriction { inner, columns, column_scales, row_factors }
     }
@@ -135,87 +155,146 @@ impl Scaled {
     /// How many entries the Jacobian and the Hessian have.
     pub fn entries(&self) -> [usize; 2] {
         [Matrix::Jacobian, Matrix::Hessian]
-            .map(|matrix| self.restriction().count(&self.classes, matrix, &self.multipliers))
+            .map(|matrix| self.restriction().count(&self.classes, matrix))
     }
 
     /// `entries` are those that [`Self::entries`] counted.
     pub fn shape(&self, entries: [usize; 2]) -> Shape {
         let (variables, rows) = (self.runs.iter().map(Range::len).sum(), self.inner.layout.rows);
-        let columns = &self.columns;
-        let [jacobian, hessian] =
-            [(Matrix::Jacobian, rows), (Matrix::Hessian, variables)].map(|(matrix, rows)| {
-                let sizes = [rows, variables, entries[matrix as usize]];
-                self.restriction().pattern(&self.classes, matrix, &self.multipliers, sizes)
-            });
+        let [jacobian, hessian] = [Matrix::Jacobian, Matrix::Hessian]
+            .map(|matrix| self.restriction().pattern(&self.classes, matrix));
+        assert_eq!([jacobian.nnz(), hessian.nnz()], entries);
         let layout = &self.inner.layout;
         let mut shape = Shape {
-            lower: vec![0.0; variables],
-            upper: vec![0.0; variables],
-            row_lower: vec![0.0; rows],
-            row_upper: vec![0.0; rows],
+            lower: memory::with_capacity(variables),
+            upper: memory::with_capacity(variables),
+            row_lower: memory::with_capacity(rows),
+            row_upper: memory::with_capacity(rows),
             jacobian,
             hessian,
-            variable_labels: Vec::with_capacity(variables),
-            row_labels: Vec::with_capacity(rows),
+            variable_labels: memory::with_capacity(variables),
+            row_labels: memory::with_capacity(rows),
         };
-        let mut each = columns.iter();
-        layout.each_variable(|variable| {
-            if each.next() != Some(&FIXED) {
-                shape.variable_labels.push(layout.variable_label(variable));
+        let repeat_labels = |labels: &mut Vec<_>, count: usize| {
+            repeat(labels, count);
+            labels
+                .iter_mut()
+                .rev()
+                .take(count)
+                .for_each(|label| *label = Layout::next_label(*label));
+        };
+        self.walk_free(|step| match step {
+            Visit::One((_, variable)) => {
+                shape.variable_labels.push(layout.variable_label(variable))
             }
+            Visit::Repeat(count) => repeat_labels(&mut shape.variable_labels, count),
         });
-        layout
-            .each_row(|row| shape.row_labels.push(layout.row_label(row, |v| columns[v] == FIXED)));
+        layout.walk_rows(true, |step| match step {
+            Visit::One(row) => {
+                shape.row_labels.push(layout.row_label(row, |v| self.columns[v] == FIXED))
+            }
+            Visit::Repeat(count) => repeat_labels(&mut shape.row_labels, count),
+        });
         self.fill_bounds(&mut shape);
         shape
+    }
+
+    /// Walks over the variables that are not fixed, each with its index in the layout.
+    fn walk_free(&self, mut visit: impl FnMut(Visit<(usize, Variable)>)) {
+        let (mut index, mut free) = (0, None);
+        self.inner.layout.walk_variables(true, |step| match step {
+            Visit::One(variable) => {
+                if self.columns[index] != FIXED {
+                    visit(Visit::One((index, variable)));
+                }
+                (index, free) = (index + 1, None);
+            }
+            Visit::Repeat(count) => {
+                let own = self.columns[index..][..count].iter();
+                visit(Visit::Repeat(
+                    *free.get_or_insert_with(|| own.filter(|&&own| own != FIXED).count()),
+                ));
+                index += count;
+            }
+        });
     }
 
     /// Writes the problem's limits into `shape`. Returns false if the problem does not fix exactly
     /// the variables that this NLP leaves out.
     pub fn fill_bounds(&self, shape: &mut Shape) -> bool {
         let (problem, layout) = (&*self.inner.problem, &self.inner.layout);
-        let (mut index, mut fits) = (0, true);
-        layout.each_variable(|variable| {
-            let bounds = variable_bounds(problem, layout, variable);
-            fits &= bounds.is_fixed() == self.column(index).is_none();
-            if let Some(column) = self.column(index) {
+        let Shape { lower, upper, row_lower, row_upper, .. } = shape;
+        [&mut *lower, upper, row_lower, row_upper].into_iter().for_each(Vec::clear);
+        self.walk_free(|step| match step {
+            Visit::One((index, variable)) => {
+                let bounds = variable_bounds(problem, layout, variable);
                 let give = match variable {
                     Variable::State { at, node: Node::Gauss(_), .. } => self.give(at),
                     _ => 0.0,
                 };
-                shape.lower[column] = bounds.lower / self.column_scales[index] - give;
-                shape.upper[column] = bounds.upper / self.column_scales[index] + give;
+                lower.push(bounds.lower / self.column_scales[index] - give);
+                upper.push(bounds.upper / self.column_scales[index] + give);
             }
-            index += 1;
+            Visit::Repeat(count) => {
+                [&mut *lower, upper].into_iter().for_each(|side| repeat(side, count))
+            }
         });
-        index = 0;
-        layout.each_row(|row| {
-            let bounds = row_bounds(problem, layout, row);
-            let give = match row {
-                Row::Path { at, .. } if !bounds.is_fixed() => self.give(at),
-                _ => 0.0,
-            };
-            shape.row_lower[index] = bounds.lower * self.row_factors[index] - give;
-            shape.row_upper[index] = bounds.upper * self.row_factors[index] + give;
-            index += 1;
+        layout.walk_rows(true, |step| match step {
+            Visit::One(row) => {
+                let (bounds, factor) =
+                    (row_bounds(problem, layout, row), self.row_factors[row_lower.len()]);
+                let give = match row {
+                    Row::Path { at, .. } if !bounds.is_fixed() => self.give(at),
+                    _ => 0.0,
+                };
+                row_lower.push(bounds.lower * factor - give);
+                row_upper.push(bounds.upper * factor + give);
+            }
+            Visit::Repeat(count) => {
+                [&mut *row_lower, row_upper].into_iter().for_each(|side| repeat(side, count))
+            }
+        });
+
+        let (mut index, mut fits) = (0, true);
+        layout.walk_variables(true, |step| match step {
+            Visit::One(variable) => {
+                fits &= variable_bounds(problem, layout, variable).is_fixed()
+                    == self.column(index).is_none();
+                index += 1;
+            }
+            Visit::Repeat(count) => index += count,
         });
         fits
     }
 
+    fn scaled_variables(&self) -> Vec<f64> {
+        let mut x = memory::with_capacity(self.runs.iter().map(Range::len).sum());
+        for run in &self.runs {
+            let own =
+                self.inner.variables[run.clone()].iter().zip(&self.column_scales[run.clone()]);
+            x.extend(own.map(|(value, scale)| value / scale));
+        }
+        x
+    }
+
     /// The current point, with no multipliers.
     pub fn primal(&self) -> Iterate {
-        let variables = self.inner.variables();
-        let x: Vec<f64> = self.free().map(|v| variables[v] / self.column_scales[v]).collect();
-        let zeros = vec![0.0; x.len()];
-        let multipliers = vec![0.0; self.row_factors.len()];
-        Iterate { x, multipliers, z_lower: zeros.clone(), z_upper: zeros }
+        let (x, multipliers) = (self.scaled_variables(), vec![0.0; self.row_factors.len()]);
+        Iterate { multipliers, z_lower: vec![0.0; x.len()], z_upper: vec![0.0; x.len()], x }
     }
 
     /// The current point with these multipliers of the rows, which are in the user's units.
     pub fn with_multipliers(&self, multipliers: &[f64]) -> Iterate {
+        let mut iterate = self.with_row_multipliers(multipliers);
+        [iterate.z_lower, iterate.z_upper] = [(); 2].map(|()| vec![0.0; iterate.x.len()]);
+        iterate
+    }
+
+    /// The same, with no lists for the multipliers of the bounds.
+    pub fn with_row_multipliers(&self, multipliers: &[f64]) -> Iterate {
         let rows = multipliers.iter().zip(&self.row_factors);
-        let multipliers = rows.map(|(y, factor)| y * self.cost_factor / factor).collect();
-        Iterate { multipliers, ..self.primal() }
+        let multipliers = memory::collected(rows.map(|(y, factor)| y * self.cost_factor / factor));
+        Iterate { x: self.scaled_variables(), multipliers, ..Iterate::default() }
     }
 
     /// The current point with these multipliers of the rows, and the barrier to start from: `least`
@@ -275,20 +354,35 @@ impl Scaled {
             let net = self.column(variable).map(|c| iterate.z_upper[c] - iterate.z_lower[c]);
             net.unwrap_or(0.0) / (scale * self.cost_factor)
         });
-        (rows.collect(), bounds.collect())
+        (memory::collected(rows), memory::collected(bounds))
+    }
+
+    /// Frees what the next evaluation makes anew, which leaves room for a solution.
+    pub fn release(&mut self) {
+        self.multipliers = Vec::new();
+        self.inner.release_jacobian();
     }
 
     /// Makes `x` the current point.
     pub fn move_to(&mut self, x: &[f64]) {
-        let (mut rest, mut changed_bits) = (x, 0);
-        for run in &self.runs {
-            let own = rest.split_off(..run.len()).expect("there is a value for each free variable");
-            let values = self.inner.variables[run.clone()].iter_mut();
-            for ((value, x), scale) in values.zip(own).zip(&self.column_scales[run.clone()]) {
-                changed_bits |= value.to_bits() ^ (x * scale).to_bits();
-                *value = x * scale;
-            }
-        }
+        let changed_bits = vectorized(
+            #[inline(always)]
+            || {
+                let (mut rest, mut changed_bits) = (x, 0);
+                for run in &self.runs {
+                    let own = rest
+                        .split_off(..run.len())
+                        .expect("there is a value for each free variable");
+                    let values = self.inner.variables[run.clone()].iter_mut();
+                    for ((value, x), scale) in values.zip(own).zip(&self.column_scales[run.clone()])
+                    {
+                        changed_bits |= value.to_bits() ^ (x * scale).to_bits();
+                        *value = x * scale;
+                    }
+                }
+                changed_bits
+            },
+        );
         if changed_bits != 0 {
             self.inner.current = [false; 2];
         }
@@ -307,18 +401,24 @@ impl Scaled {
         self.answer(result)
     }
 
-    fn jacobian_at(&mut self, x: &[f64]) -> Result<(), Refusal> {
+    pub(super) fn jacobian_at(&mut self, x: &[f64]) -> Result<(), Refusal> {
         self.move_to(x);
         let result = self.inner.evaluate_jacobian();
         self.answer(result)
     }
 }
 
-fn free_runs(columns: &[u32]) -> Vec<Range<usize>> {
+/// Appends a copy of the last `count` items.
+#[inline]
+fn repeat<T: Copy>(list: &mut Vec<T>, count: usize) {
+    list.extend_from_within(list.len() - count..);
+}
+
+fn free_runs(is_fixed: &[bool]) -> Vec<Range<usize>> {
     let mut end = 0;
-    let runs = columns.chunk_by(|&a, &b| (a == FIXED) == (b == FIXED)).filter_map(|run| {
+    let runs = is_fixed.chunk_by(|a, b| a == b).filter_map(|run| {
         end += run.len();
-        (run[0] != FIXED).then_some(end - run.len()..end)
+        (!run[0]).then_some(end - run.len()..end)
     });
     runs.collect()
 }
@@ -349,10 +449,25 @@ impl Nlp for Scaled {
 
     fn jacobian(&mut self, x: &[f64], out: &mut [f64]) -> Result<(), Refusal> {
         self.jacobian_at(x)?;
-        let (restriction, mut rest) = (self.restriction(), out);
-        self.inner.walk_jacobian(|piece| {
-            restriction.write(&self.classes, Matrix::Jacobian, piece, &mut rest)
+        let threads = self.inner.threads.as_deref().filter(|_| out.len() >= LEAST_SHARED);
+        let pool = threads.and_then(Threads::pool);
+        let (restriction, mut rest, mut left) = (self.restriction(), out, Vec::new());
+        self.inner.walk_jacobian(|piece| match piece {
+            Piece::Interval(at, _) if pool.is_some() => {
+                let len = restriction.entries(&self.classes, Matrix::Jacobian, &piece);
+                left.push((at, rest.split_off_mut(..len).expect("each entry has a value")));
+            }
+            _ => restriction.write(&self.classes, Matrix::Jacobian, piece, &mut rest),
         });
+        if let Some(pool) = pool {
+            let workers = &mut vec![(); pool.current_num_threads()];
+            share(Some(pool), workers, left.chunks_mut(SHARE), |(), intervals| {
+                for (at, out) in intervals {
+                    let piece = Piece::Interval(*at, self.inner.slopes_in(*at));
+                    restriction.write(&self.classes, Matrix::Jacobian, piece, out);
+                }
+            });
+        }
         Ok(())
     }
 
@@ -364,6 +479,9 @@ impl Nlp for Scaled {
         out: &mut [f64],
     ) -> Result<(), Refusal> {
         self.move_to(x);
+        if self.multipliers.is_empty() {
+            self.multipliers = memory::filled(0.0, self.row_factors.len());
+        }
         for ((own, y), factor) in
             self.multipliers.iter_mut().zip(multipliers).zip(&self.row_factors)
         {

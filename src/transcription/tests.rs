@@ -114,9 +114,15 @@ fn tangle(random: &mut ChaCha8Rng) -> Scaled {
     Scaled::new(inner, &scales, 1e-8)
 }
 
-fn dense(pattern: &nalgebra_sparse::pattern::SparsityPattern, values: &[f64]) -> DMatrix<f64> {
-    let mut matrix = DMatrix::zeros(pattern.major_dim(), pattern.minor_dim());
-    pattern.entries().zip(values).for_each(|(place, &value)| matrix[place] = value);
+fn dense(
+    pattern: &crate::kkt::Pattern,
+    [rows, columns]: [usize; 2],
+    values: &[f64],
+) -> DMatrix<f64> {
+    let mut matrix = DMatrix::zeros(rows, columns);
+    pattern.each_line(|row, entries, own| {
+        own.zip(&values[entries]).for_each(|(column, &value)| matrix[(row, column)] = value);
+    });
     matrix
 }
 
@@ -149,7 +155,8 @@ fn the_jacobian_and_the_hessian_agree_with_finite_differences() {
         let slopes = |nlp: &mut Scaled, x: &[f64]| {
             let (mut gradient, mut values) = (vec![0.0; x.len()], vec![0.0; shape.jacobian.nnz()]);
             nlp.gradient(x, &mut gradient).and_then(|()| nlp.jacobian(x, &mut values)).unwrap();
-            let mut all = dense(&shape.jacobian, &values).insert_row(0, 0.0);
+            let mut all = dense(&shape.jacobian, [shape.row_lower.len(), x.len()], &values)
+                .insert_row(0, 0.0);
             all.row_mut(0).copy_from_slice(&gradient);
             all
         };
@@ -164,7 +171,7 @@ fn the_jacobian_and_the_hessian_agree_with_finite_differences() {
         let mut values = vec![0.0; shape.hessian.nnz()];
         nlp.hessian(&x, weights[0], &weights.as_slice()[1..], &mut values).unwrap();
         assert!(
-            (dense(&shape.hessian, &values) - expected.lower_triangle()).amax()
+            (dense(&shape.hessian, [x.len(); 2], &values) - expected.lower_triangle()).amax()
                 < 1e-8 * expected.amax(),
             "seed {seed}"
         );

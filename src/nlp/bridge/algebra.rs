@@ -58,11 +58,6 @@ unsafe extern "C" fn costate_norm_l2(x: &View) -> f64 {
     x.read().norm_l2()
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn costate_norm_max(x: &View) -> f64 {
-    x.read().norm_max()
-}
-
 /// Scales `c` by β for a product to be added. A zero β also clears entries that were never set.
 fn accumulate(beta: f64, c: &mut View, lower_only: bool) -> Accum {
     if beta == 0.0 {

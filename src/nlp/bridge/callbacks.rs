@@ -5,7 +5,7 @@
 
 use std::ffi::{CStr, c_char, c_void};
 
-use super::ffi::{Callbacks, Function, Reply, slice, slice_mut};
+use super::ffi::{Callbacks, Function, Product, Reply, slice, slice_mut};
 use super::newton::NewtonSystem;
 use crate::kkt::Halt;
 use crate::nlp::guard::Guard;
@@ -30,7 +30,17 @@ pub(super) struct Context<'a, 'o> {
 /// The callbacks, which are valid for as long as `context` is neither moved nor used.
 pub(super) fn table(context: &mut Context) -> Callbacks {
     let context = std::ptr::from_mut(context).cast();
-    Callbacks { context, evaluate, observe, factor, solve, increase_quality, complain, transcribe }
+    Callbacks {
+        context,
+        evaluate,
+        observe,
+        factor,
+        solve,
+        multiply,
+        increase_quality,
+        complain,
+        transcribe,
+    }
 }
 
 /// # Safety
@@ -124,6 +134,26 @@ unsafe extern "C" fn solve(context: *mut c_void, rhs: *mut f64) -> Reply {
     let rhs = unsafe { slice_mut(rhs, system.order()) };
     reply(guard.call(|| {
         system.factorization.solve(rhs);
+        Ok(())
+    }))
+}
+
+unsafe extern "C" fn multiply(
+    context: *mut c_void,
+    &product: &Product,
+    values: *const f64,
+    x: *const f64,
+    out: *mut f64,
+) -> Reply {
+    // SAFETY: the bridge passes back the context that it was given.
+    let Context { shape, system, guard, .. } = unsafe { recover(context) };
+    let Some(system) = system else { return Reply::Stop };
+    let [entries, inputs, outputs] = system.sizes(shape, product);
+    // SAFETY: the bridge passes distinct arrays of these lengths.
+    let (values, x, out) =
+        unsafe { (slice(values, entries), slice(x, inputs), slice_mut(out, outputs)) };
+    reply(guard.call(|| {
+        system.multiply(shape, product, values, (x, out));
         Ok(())
     }))
 }

@@ -5,8 +5,8 @@ use std::ffi::{c_char, c_int, c_void};
 // Nothing in Rust names the crate that holds IPOPT, and without this it is not linked.
 #[cfg(embedded_ipopt)]
 use ipopt_src as _;
-use nalgebra_sparse::pattern::SparsityPattern;
 
+use crate::kkt::{self, Band, Line};
 use crate::nlp::outcome::Step;
 use crate::nlp::registry::OptionType;
 
@@ -31,17 +31,34 @@ pub(super) enum Function {
 
 #[repr(C)]
 pub(super) struct Pattern {
-    offsets: *const usize,
-    columns: *const usize,
+    entries: usize,
+    band_count: usize,
+    bands: *const Band,
+    lines: *const Line,
+    columns: *const u32,
 }
 
-impl From<&SparsityPattern> for Pattern {
-    fn from(pattern: &SparsityPattern) -> Self {
+impl From<&kkt::Pattern> for Pattern {
+    fn from(pattern: &kkt::Pattern) -> Self {
+        let (bands, lines, columns) = pattern.lists();
         Self {
-            offsets: pattern.major_offsets().as_ptr(),
-            columns: pattern.minor_indices().as_ptr(),
+            entries: pattern.nnz(),
+            band_count: bands.len(),
+            bands: bands.as_ptr(),
+            lines: lines.as_ptr(),
+            columns: columns.as_ptr(),
         }
     }
+}
+
+/// A multiple of a matrix: the Hessian, or the Jacobian's equalities or inequalities.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub(super) struct Product {
+    pub factor: f64,
+    pub hessian: bool,
+    pub inequalities: bool,
+    pub transposed: bool,
 }
 
 #[repr(C)]
@@ -59,6 +76,8 @@ pub(super) struct Callbacks {
         &mut usize,
     ) -> Reply,
     pub solve: unsafe extern "C" fn(*mut c_void, *mut f64) -> Reply,
+    pub multiply:
+        unsafe extern "C" fn(*mut c_void, &Product, *const f64, *const f64, *mut f64) -> Reply,
     pub increase_quality: unsafe extern "C" fn(*mut c_void) -> Reply,
     pub complain: unsafe extern "C" fn(*mut c_void, *const c_char),
     pub transcribe: unsafe extern "C" fn(*mut c_void, *const c_char),

@@ -11,27 +11,28 @@ use crate::solve::attempt::Start;
 use crate::solve::iteration::Iteration;
 use crate::solve::task::Task;
 use crate::sqp::{self, Subproblem};
+use crate::start::restart;
 
 impl Engine<'_, '_> {
-    /// Solves a kept NLP, or one that starts near its solution, by Newton steps of our own. If they fail, it adds them to `spent`, and
-    /// leaves the NLP at its start for IPOPT.
+    /// Solves a kept NLP, or one that starts near its solution, by Newton steps of our own. If they
+    /// fail, it adds them to `spent`, and leaves the NLP and its `multipliers` at their start for IPOPT.
     pub(super) fn step(
         &mut self,
         task: &Task,
         workspace: &mut Workspace,
         start: Start,
-        multipliers: Option<&[f64]>,
+        multipliers: &mut Option<Vec<f64>>,
         spent: &mut usize,
     ) -> Option<(Outcome, Option<Status>)> {
         let Workspace { nlp, shape, last, convex, steps, .. } = workspace;
         let (kept, options) = (steps.take(), task.options());
-        let is_near = matches!(start, Start::Warm(earlier) if earlier.status == Status::Solved && earlier.estimate.overall() < SOUND);
-        let multipliers =
-            multipliers.filter(|_| (is_near || !last.x.is_empty()) && options.sets_only_tol())?;
+        let Start::Warm(earlier) = start else { return None };
+        let is_near = earlier.status == Status::Solved && earlier.estimate.overall() < SOUND;
+        let given =
+            multipliers.take_if(|_| (is_near || !last.x.is_empty()) && options.sets_only_tol())?;
+        let start = nlp.with_row_multipliers(&{ given });
         let fitting = kept.filter(|kept| kept.fits(shape));
         let mut subproblem = fitting.unwrap_or_else(|| Subproblem::new(nlp, shape, 0..0));
-        let (start, variables) =
-            (nlp.with_multipliers(multipliers), nlp.inner.variables().to_vec());
 
         let (mesh, points, cost_unit) =
             (self.history.len(), nlp.inner.layout.points(), nlp.cost_unit());
@@ -59,7 +60,9 @@ impl Engine<'_, '_> {
             Err(taken) => {
                 log::debug!("{taken} Newton steps lead nowhere; IPOPT takes over");
                 (nlp.fault, *spent) = (None, *spent + taken);
+                let (variables, given) = restart(&task.problem, &nlp.inner.layout, earlier);
                 nlp.inner.set_variables(&variables);
+                *multipliers = Some(given);
                 None
             }
         }

@@ -27,9 +27,8 @@ impl Engine<'_, '_> {
     ) -> Result<Attempt, InputError> {
         let (began, mut iterations) = (Instant::now(), 0);
         let (mut workspace, outcome, stop) = loop {
-            let (mut workspace, multipliers) = self.prepare(task, trial, start)?;
-            let stepped =
-                self.step(task, &mut workspace, start, multipliers.as_deref(), &mut iterations);
+            let (mut workspace, mut multipliers) = self.prepare(task, trial, start)?;
+            let stepped = self.step(task, &mut workspace, start, &mut multipliers, &mut iterations);
             let (outcome, stop) = match stepped {
                 Some(ended) => ended,
                 None => {
@@ -55,7 +54,7 @@ impl Engine<'_, '_> {
         workspace.nlp.move_to(&outcome.iterate.x);
         let (multipliers, bounds) = workspace.nlp.unscale_multipliers(&outcome.iterate);
         let (inner, first_scales) = (&mut workspace.nlp.inner, &*task.first_scales);
-        let mut solution = inner.extract(&multipliers, bounds);
+        let mut solution = inner.extract(&{ multipliers }, bounds);
         let (status, reason) =
             diagnosis::collapse(&task.problem, &solution, &workspace.scales, status)
                 .unwrap_or((status, reason));

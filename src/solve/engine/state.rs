@@ -3,8 +3,6 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use rayon::ThreadPool;
-
 use crate::nlp::{Ipopt, Iterate, Shape};
 use crate::scaling::Scales;
 use crate::solution::{ArcKind, MeshRecord, Solution, Status};
@@ -12,6 +10,7 @@ use crate::solve::budget;
 use crate::solve::iteration::Iteration;
 use crate::solve::task::Task;
 use crate::sqp::Subproblem;
+use crate::threads::Threads;
 use crate::transcription::{Branches, Scaled};
 
 pub(in crate::solve) type Callback<'a> = dyn FnMut(&Iteration) -> ControlFlow<()> + Send + 'a;
@@ -20,7 +19,7 @@ pub(in crate::solve) type Callback<'a> = dyn FnMut(&Iteration) -> ControlFlow<()
 #[derive(Default)]
 pub(in crate::solve) struct Kept {
     pub ipopt: Ipopt,
-    pub threads: Option<Arc<ThreadPool>>,
+    pub threads: Option<Arc<Threads>>,
     pub branches: Branches,
     pub workspace: Option<Workspace>,
 }

@@ -1,9 +1,9 @@
 //! The models' values and derivatives at every point of the NLP, each computed once.
 
-use rayon::ThreadPool;
-
 use super::sharing;
 use crate::derivatives::{Differentiator, Fault, LANES, Map, Sparsity};
+use crate::memory;
+use crate::threads::Threads;
 use crate::transcription::layout::{EndBlock, IntervalLayout, PhaseLayout};
 
 /// What to evaluate.
@@ -70,7 +70,7 @@ impl Store {
     pub fn new(map: &Map, sparsity: Sparsity, points: usize) -> Self {
         let widths = [map.outputs(), sparsity.columns().len(), sparsity.hessian().len()];
         // A spare slot keeps the chunks of an empty pattern apart.
-        let results = widths.map(|width| vec![0.0; points * width.max(1)]);
+        let results = widths.map(|width| memory::filled(0.0, points * width.max(1)));
         Self { sparsity, widths, results, workers: vec![Worker::new(map, points)] }
     }
 
@@ -109,6 +109,11 @@ impl Store {
         inputs.zip(self.jacobian(point)[row].iter().copied())
     }
 
+    /// Frees some results until the points are evaluated again.
+    pub fn release(&mut self, order: Order) {
+        self.results[order.index()] = Vec::new();
+    }
+
     /// The model is recorded again for each Jacobian, so that a change inside it is followed.
     fn begin(&mut self, order: Order) {
         if let Order::Jacobian = order {
@@ -143,7 +148,7 @@ impl Store {
         phase: &PhaseLayout,
         variables: &[f64],
         order: Order,
-        threads: Option<&ThreadPool>,
+        threads: Option<&Threads>,
     ) -> Result<(), Fault> {
         self.begin(order);
         let (width, sparsity) = (self.widths[order.index()], &self.sparsity);
@@ -172,10 +177,13 @@ impl Store {
             Ok(())
         };
         let results = &mut self.results[order.index()];
+        if results.is_empty() {
+            *results = memory::filled(0.0, phase.points() * width.max(1));
+        }
         match threads {
-            Some(pool) => {
+            Some(threads) => {
                 let workers = (&mut self.workers, || Worker::new(map, LANES));
-                sharing::sweep(pool, workers, (results, width.max(1)), run)
+                sharing::sweep(threads, workers, (results, width.max(1)), run)
             }
             None => run(&mut self.workers[0], 0, results),
         }

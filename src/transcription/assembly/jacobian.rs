@@ -125,15 +125,22 @@ impl Transcription {
         self.walk_jacobian(|piece| piece.spell_out(context, &mut buffer, &mut sink));
     }
 
+    /// What the stencil of an interval's Jacobian reads.
+    #[inline]
+    pub(in crate::transcription) fn slopes_in(&self, at: Place) -> Numbers<'_> {
+        let (phase, store) = (&self.layout.phases[at.phase], &self.points[at.phase]);
+        let interval = &phase.intervals[at.interval];
+        let sources = [store.in_interval(1, interval), store.in_interval(0, interval)];
+        Numbers::new(interval, phase.half_length(interval, &self.variables), sources)
+    }
+
     #[inline]
     pub(in crate::transcription) fn walk_jacobian(&self, mut visit: impl FnMut(Piece)) {
         for (index, phase) in self.layout.phases.iter().enumerate() {
             let slopes = self.slopes(index);
-            for (k, interval) in phase.intervals.iter().enumerate() {
-                let sources = [1, 0].map(|order| slopes.store.in_interval(order, interval));
-                let numbers =
-                    Numbers::new(interval, phase.half_length(interval, &self.variables), sources);
-                visit(Piece::Interval(Place { phase: index, interval: k }, numbers));
+            for interval in 0..phase.intervals.len() {
+                let at = Place { phase: index, interval };
+                visit(Piece::Interval(at, self.slopes_in(at)));
             }
             let mut sink = |row, variable, value| visit(Piece::Entry(row, variable, value));
             for (row, output) in phase.integrals.clone().zip(phase.sizes.integral_outputs()) {

@@ -3,14 +3,13 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use rayon::ThreadPool;
-
 use super::blocks::Border;
 use super::evaluation::{Order, Store};
 use super::intervals::Classes;
 use crate::derivatives::Sparsity;
 use crate::problem::Checked;
 use crate::scaling::{Samples, Scales, Site};
+use crate::threads::Threads;
 use crate::transcription::layout::Layout;
 use crate::transcription::limits::{Namer, variable_bounds};
 use crate::transcription::sampling::{Branches, Located, NlpPoint};
@@ -54,7 +53,7 @@ pub(crate) struct Transcription {
     pub(in crate::transcription) border: Border,
     pub(in crate::transcription) classes: Classes,
     pub(in crate::transcription) scratch: Vec<f64>,
-    threads: Option<Arc<ThreadPool>>,
+    pub(in crate::transcription) threads: Option<Arc<Threads>>,
 }
 
 impl Transcription {
@@ -132,7 +131,7 @@ impl Transcription {
         true
     }
 
-    pub fn set_threads(&mut self, threads: Option<Arc<ThreadPool>>) {
+    pub fn set_threads(&mut self, threads: Option<Arc<Threads>>) {
         self.threads = threads;
     }
 
@@ -160,6 +159,12 @@ impl Transcription {
             Site::Point(phase) => &self.points[phase].sparsity,
             Site::End(block) => &self.ends[block].sparsity,
         }
+    }
+
+    /// Frees the models' first derivatives until they are evaluated again.
+    pub fn release_jacobian(&mut self) {
+        self.points.iter_mut().for_each(|store| store.release(Order::Jacobian));
+        self.current[Order::Jacobian.index()] = false;
     }
 
     pub fn evaluate_values(&mut self) -> Result<(), Located> {

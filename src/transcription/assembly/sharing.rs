@@ -6,10 +6,10 @@
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use rayon::ThreadPool;
+use crate::threads::Threads;
 
 /// Each helper needs this much of a sweep's time to repay waking it.
-const WORTH_A_HELPER: Duration = Duration::from_micros(1500);
+const WORTH_A_HELPER: Duration = Duration::from_micros(500);
 /// So many parts for each thread that the last one to finish keeps the others waiting little.
 const PARTS_A_THREAD: usize = 16;
 
@@ -19,22 +19,21 @@ const PARTS_A_THREAD: usize = 16;
 ///
 /// `workers` must have one member. `recruit` makes more as they are needed.
 pub(super) fn sweep<W: Send, E: Send>(
-    pool: &ThreadPool,
+    threads: &Threads,
     (workers, recruit): (&mut Vec<W>, impl Fn() -> W),
     (results, width): (&mut [f64], usize),
     run: impl Fn(&mut W, usize, &mut [f64]) -> Result<(), E> + Sync,
 ) -> Result<(), E> {
     let points = results.len() / width;
-    let share = points.div_ceil(PARTS_A_THREAD * pool.current_num_threads());
+    let share = points.div_ceil(PARTS_A_THREAD * threads.count());
     let (first, rest) = results.split_at_mut(share * width);
     let began = Instant::now();
     run(&mut workers[0], 0, first)?;
     let remaining = began.elapsed().mul_f64(rest.len() as f64 / first.len() as f64);
-    let helpers =
-        (remaining.div_duration_f64(WORTH_A_HELPER) as usize).min(pool.current_num_threads() - 1);
-    if helpers == 0 {
+    let helpers = (remaining.div_duration_f64(WORTH_A_HELPER) as usize).min(threads.count() - 1);
+    let Some(pool) = (helpers > 0).then(|| threads.pool()).flatten() else {
         return if rest.is_empty() { Ok(()) } else { run(&mut workers[0], share, rest) };
-    }
+    };
     workers.resize_with(workers.len().max(helpers + 1), recruit);
 
     // The parts that are left, each with its first point, and the earliest error.
@@ -66,7 +65,7 @@ mod tests {
 
     /// Sweeps 1000 points that each take 20 µs or more, and gives the results and the workers.
     fn slow_sweep(failing: &[usize]) -> (Result<(), usize>, Vec<f64>, Vec<usize>) {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap();
+        let pool = Threads::new(3).unwrap();
         let (mut workers, mut results) = (vec![0], vec![0.0; 2000]);
         let run = |count: &mut usize, first: usize, results: &mut [f64]| {
             for (point, out) in (first..).zip(results.chunks_exact_mut(2)) {

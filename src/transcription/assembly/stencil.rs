@@ -69,11 +69,16 @@ impl Stencil {
         self.columns.len()
     }
 
+    /// The columns before this one do not shift.
+    pub fn first_own(&self) -> usize {
+        self.first_own as usize
+    }
+
     /// Writes the entries, row by row.
     #[inline]
     pub fn fill(&self, numbers: &Numbers, out: &mut [f64]) {
         out.copy_from_slice(&self.constants);
-        for (kind, (terms, factor)) in self.terms.iter().zip(numbers.factors).enumerate() {
+        for (kind, (terms, &factor)) in self.terms.iter().zip(&numbers.factors).enumerate() {
             let is_stretch = kind == Factor::Stretch as usize;
             let source = if is_stretch { numbers.stretched } else { numbers.derivatives };
             for term in terms {

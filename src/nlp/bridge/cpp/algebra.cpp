@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <cstring>
 
 #include "IpBlas.hpp"
@@ -14,7 +15,7 @@
 
 // Compiles a function once for each instruction set, to be chosen when the program starts.
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-#define CLONED __attribute__((target_clones("avx2", "default"), flatten))
+#define CLONED __attribute__((target_clones("avx512f", "avx2", "default"), flatten))
 #else
 #define CLONED
 #endif
@@ -33,7 +34,6 @@ extern "C" {
 double costate_dot(const View& x, const View& y);
 double costate_norm_l1(const View& x);
 double costate_norm_l2(const View& x);
-double costate_norm_max(const View& x);
 void costate_multiply(double alpha, const View& a, const View& b, double beta, View&& c,
                       bool lower_only);
 void costate_multiply_symmetric(double alpha, const View& a, const View& x, double beta,
@@ -54,16 +54,24 @@ View matrix(const double* a, Size rows, Size columns, Size stride, bool transpos
     return {a, rows, columns, transposed ? stride : 1, transposed ? 1 : stride};
 }
 
-CLONED Size find_magnitude(Size n, const double* x, double wanted) {
+// Magnitudes sort as their bits do, with NaN last. Integers are compared many at a time.
+inline std::int64_t magnitude(const double* x) {
+    std::int64_t bits;
+    std::memcpy(&bits, x, sizeof bits);
+    return bits & INT64_MAX;
+}
+
+CLONED Size find_largest(Size n, const double* x) {
     constexpr Size BLOCK = 64;
-    Size i = 0;
-    for (; i + BLOCK <= n; i += BLOCK) {
-        Size hits = 0;
-        for (Size k = 0; k < BLOCK; k++) hits += !(std::abs(x[i + k]) < wanted);
-        if (hits) break;
+    Size best = 0;
+    std::int64_t largest = -1;
+    for (Size first = 0; first < n; first += BLOCK) {
+        std::int64_t own = 0;
+        for (Size i = first; i < std::min(n, first + BLOCK); i++) own = std::max(own, magnitude(x + i));
+        if (own > largest) best = first, largest = own;
     }
-    while (i + 1 < n && std::abs(x[i]) < wanted) i++;
-    return i;
+    while (magnitude(x + best) != largest) best++;
+    return best;
 }
 
 CLONED void add_scaled(Size n, double alpha, const double* x, double* y) {
@@ -97,8 +105,7 @@ Number IpBlasNrm2(Index n, const Number* x, Index incX) {
 Index IpBlasIamax(Index n, const Number* x, Index incX) {
     if (n <= 0) return 0;
     Size best = 0;
-    if (incX == 1 && !std::isnan(IpBlasAsum(n, x, 1)))
-        return Index(find_magnitude(n, x, costate_norm_max(column(x, n, 1))) + 1);
+    if (incX == 1) return Index(find_largest(n, x) + 1);
     for (Size i = 1; i < n && !std::isnan(x[best * incX]); i++)
         if (!(std::abs(x[i * incX]) <= std::abs(x[best * incX]))) best = i;
     return Index(best + 1);

@@ -2,16 +2,47 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 namespace costate {
 
 enum class Reply : int { Done, Refused, Stop };
 enum class Function : int { Cost, Gradient, Rows, Jacobian, Hessian };
 
-// A sparsity pattern, row by row.
+// These two mirror `Band` and `Line` of the module `kkt`.
+struct Band {
+    std::uint32_t first_line, end_line, length, repeats, down, right, first_moving;
+};
+
+struct Line {
+    std::uint32_t row, start, end;
+};
+
+// A sparsity pattern, row by row, in which rows that repeat are stored once.
 struct Pattern {
-    const std::size_t* offsets;
-    const std::size_t* columns;
+    std::size_t entries, band_count;
+    const Band* bands;
+    const Line* lines;
+    const std::uint32_t* columns;
+
+    // Calls `visitor(place of the value, row, column)` for each entry.
+    template <class Visitor>
+    void visit(Visitor visitor) const {
+        std::size_t place = 0;
+        for (const Band* band = bands; band < bands + band_count; band++)
+            for (std::size_t repeat = 0; repeat < band->repeats; repeat++)
+                for (const Line* line = lines + band->first_line; line < lines + band->end_line; line++)
+                    for (std::size_t k = line->start; k < line->end; k++) {
+                        const std::size_t step = columns[k] >= band->first_moving ? band->right : 0;
+                        visitor(place++, line->row + repeat * band->down, columns[k] + repeat * step);
+                    }
+    }
+};
+
+// A multiple of a matrix: the Hessian, or the Jacobian's equalities or inequalities.
+struct Product {
+    double factor;
+    bool hessian, inequalities, transposed;
 };
 
 struct Step {
@@ -32,6 +63,8 @@ struct Callbacks {
     Reply (*factor)(void*, const double* hessian, const double* jacobian, const double* diagonal,
                     bool needs_minimum, std::size_t* negative);
     Reply (*solve)(void*, double* rhs);
+    // Adds a product with `x` to `out`.
+    Reply (*multiply)(void*, const Product*, const double* values, const double* x, double* out);
     Reply (*increase_quality)(void*);
     void (*complain)(void*, const char* text);
     void (*transcribe)(void*, const char* text);

@@ -49,51 +49,48 @@ private:
     std::vector<Values> buffers_;
 };
 
+// y = product * x + beta * y. A matrix with no values is zero.
+inline void multiply(const Callbacks& rust, Product product, const Values& values, const Vector& x,
+                     double beta, Vector& y) {
+    if (!values || !x.Dim() || !y.Dim()) return rescale(y, beta);
+    if (beta == 0) std::fill_n(write(y), y.Dim(), 0.0);
+    else rescale(y, beta);
+    done(rust.multiply(rust.context, &product, values->data(), read(x), write(y)));
+}
+
 // Some rows of the Jacobian. The equalities and the inequalities share the values of all rows.
 class Jacobian : public Matrix {
 public:
-    Jacobian(const MatrixSpace* space, Pattern pattern, const std::vector<Index>& rows)
-        : Matrix(space), pattern(pattern), rows(rows) {}
+    Jacobian(const MatrixSpace* space, const Problem& problem, const std::vector<Index>& rows,
+             bool are_inequalities)
+        : Matrix(space), rows(rows), problem_(problem), are_inequalities_(are_inequalities) {}
 
     void set(Values new_values) {
         values = std::move(new_values);
         ObjectChanged();
     }
 
-    const Pattern pattern;
+    // Calls `visitor(place of the value, index among these rows, column)` for each entry.
+    template <class Visitor>
+    void visit_places(Visitor visitor) const {
+        if (!values) return;
+        std::size_t i = 0;
+        problem_.jacobian.visit([&](std::size_t k, std::size_t row, std::size_t column) {
+            while (i < rows.size() && std::size_t(rows[i]) < row) i++;
+            if (i < rows.size() && std::size_t(rows[i]) == row) visitor(k, i, column);
+        });
+    }
+
     const std::vector<Index>& rows;
     Values values;
 
 protected:
     void MultVectorImpl(Number alpha, const Vector& x, Number beta, Vector& y) const override {
-        rescale(y, beta);
-        if (rows.empty()) return;
-        double* out = write(y);
-        const double *in = read(x), *value = values->data();
-        const std::size_t* column = pattern.columns;
-        for (std::size_t i = 0; i < rows.size(); i++) {
-            // Two sums halve the chain of dependent additions.
-            double even = 0, odd = 0;
-            std::size_t k = begin(i);
-            for (; k + 1 < end(i); k += 2) {
-                even += value[k] * in[column[k]];
-                odd += value[k + 1] * in[column[k + 1]];
-            }
-            if (k < end(i)) even += value[k] * in[column[k]];
-            out[i] += alpha * (even + odd);
-        }
+        multiply(problem_.callbacks, {alpha, false, are_inequalities_, false}, values, x, beta, y);
     }
 
     void TransMultVectorImpl(Number alpha, const Vector& x, Number beta, Vector& y) const override {
-        rescale(y, beta);
-        if (rows.empty()) return;
-        double* out = write(y);
-        const double *in = read(x), *value = values->data();
-        for (std::size_t i = 0; i < rows.size(); i++) {
-            const double factor = alpha * in[i];
-            for (std::size_t k = begin(i); k < end(i); k++)
-                out[pattern.columns[k]] += factor * value[k];
-        }
+        multiply(problem_.callbacks, {alpha, false, are_inequalities_, true}, values, x, beta, y);
     }
 
     bool HasValidNumbersImpl() const override {
@@ -120,33 +117,35 @@ protected:
     }
 
 private:
-    std::size_t begin(std::size_t i) const { return pattern.offsets[rows[i]]; }
-    std::size_t end(std::size_t i) const { return pattern.offsets[rows[i] + 1]; }
-
     template <class Visitor>
     void visit(Visitor visitor) const {
-        for (std::size_t i = 0; values && i < rows.size(); i++)
-            for (std::size_t k = begin(i); k < end(i); k++)
-                visitor(i, pattern.columns[k], (*values)[k]);
+        visit_places([&](std::size_t k, std::size_t i, std::size_t j) { visitor(i, j, (*values)[k]); });
     }
+
+    const Problem& problem_;
+    const bool are_inequalities_;
 };
 
 class JacobianSpace : public MatrixSpace {
 public:
-    JacobianSpace(Pattern pattern, const std::vector<Index>& rows, Index variables)
-        : MatrixSpace(Index(rows.size()), variables), pattern_(pattern), rows_(rows) {}
+    JacobianSpace(const Problem& problem, const std::vector<Index>& rows, bool are_inequalities)
+        : MatrixSpace(Index(rows.size()), Index(problem.variables)),
+          problem_(problem),
+          rows_(rows),
+          are_inequalities_(are_inequalities) {}
 
-    Matrix* MakeNew() const override { return new Jacobian(this, pattern_, rows_); }
+    Matrix* MakeNew() const override { return new Jacobian(this, problem_, rows_, are_inequalities_); }
 
 private:
-    Pattern pattern_;
+    const Problem& problem_;
     const std::vector<Index>& rows_;
+    const bool are_inequalities_;
 };
 
 // The Hessian of the Lagrangian, from its lower triangle. It is zero until it is set.
 class Hessian : public SymMatrix {
 public:
-    Hessian(const SymMatrixSpace* space, Pattern pattern) : SymMatrix(space), pattern_(pattern) {}
+    Hessian(const SymMatrixSpace* space, const Problem& problem) : SymMatrix(space), problem_(problem) {}
 
     void set(Values new_values) {
         values = std::move(new_values);
@@ -157,13 +156,7 @@ public:
 
 protected:
     void MultVectorImpl(Number alpha, const Vector& x, Number beta, Vector& y) const override {
-        rescale(y, beta);
-        double* out = write(y);
-        const double* in = read(x);
-        visit([=](std::size_t i, std::size_t j, double value) {
-            out[i] += alpha * value * in[j];
-            if (i != j) out[j] += alpha * value * in[i];
-        });
+        multiply(problem_.callbacks, {alpha, true, false, false}, values, x, beta, y);
     }
 
     bool HasValidNumbersImpl() const override {
@@ -191,23 +184,22 @@ private:
     template <class Visitor>
     void visit(Visitor visitor) const {
         if (!values) return;
-        const double* value = values->data();
-        for (std::size_t i = 0, order = Dim(); i < order; i++)
-            for (std::size_t k = pattern_.offsets[i]; k < pattern_.offsets[i + 1]; k++)
-                visitor(i, pattern_.columns[k], value[k]);
+        problem_.hessian.visit(
+            [&](std::size_t k, std::size_t i, std::size_t j) { visitor(i, j, (*values)[k]); });
     }
 
-    Pattern pattern_;
+    const Problem& problem_;
 };
 
 class HessianSpace : public SymMatrixSpace {
 public:
-    HessianSpace(Pattern pattern, Index variables) : SymMatrixSpace(variables), pattern_(pattern) {}
+    explicit HessianSpace(const Problem& problem)
+        : SymMatrixSpace(Index(problem.variables)), problem_(problem) {}
 
-    SymMatrix* MakeNewSymMatrix() const override { return new Hessian(this, pattern_); }
+    SymMatrix* MakeNewSymMatrix() const override { return new Hessian(this, problem_); }
 
 private:
-    Pattern pattern_;
+    const Problem& problem_;
 };
 
 }  // namespace costate

@@ -22,8 +22,8 @@ class Program : public NLP {
 public:
     explicit Program(const Problem& problem)
         : problem(problem),
-          jacobians_(problem.jacobian.offsets[problem.rows]),
-          hessians_(problem.hessian.offsets[problem.variables]),
+          jacobians_(problem.jacobian.entries),
+          hessians_(problem.hessian.entries),
           rows_(problem.rows) {
         for (std::size_t i = 0; i < problem.rows; i++) {
             const bool equal = problem.row_lower[i] == problem.row_upper[i];
@@ -63,9 +63,9 @@ public:
         bound_spaces(n, upper_, x_u, px_u);
         bound_spaces(slacks, slack_lower_, d_l, pd_l);
         bound_spaces(slacks, slack_upper_, d_u, pd_u);
-        jacobian_c = new JacobianSpace(problem.jacobian, equalities, n);
-        jacobian_d = new JacobianSpace(problem.jacobian, inequalities, n);
-        hessian = new HessianSpace(problem.hessian, n);
+        jacobian_c = new JacobianSpace(problem, equalities, false);
+        jacobian_d = new JacobianSpace(problem, inequalities, true);
+        hessian = new HessianSpace(problem);
         return true;
     }
 

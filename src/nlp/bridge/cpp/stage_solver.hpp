@@ -38,6 +38,7 @@ public:
         if (W_factor == 0) W = nullptr;
         const Identity identity{{tag(W), tag(D_x), tag(D_s), tag(J_c), tag(D_c), tag(J_d), tag(D_d)},
                                 {W_factor, delta_x, delta_s, delta_c, delta_d}};
+        if (identity != identity_) refusals_ = 0;
         if (!factored_ || identity != identity_) {
             factored_ = false;
             identity_ = identity;
@@ -50,11 +51,13 @@ public:
             const bool needs_minimum = check_inertia && wanted_negative == Index(program_.problem.rows);
             if (!done(rust_.factor(rust_.context, hessian, jacobian, work_.data(), needs_minimum,
                                    &negative_)))
-                return SYMSOLVER_SINGULAR;
-            if (needs_minimum && NumberOfNegEVals() > wanted_negative) return SYMSOLVER_WRONG_INERTIA;
+                return refuse(SYMSOLVER_SINGULAR);
+            if (needs_minimum && NumberOfNegEVals() > wanted_negative)
+                return refuse(SYMSOLVER_WRONG_INERTIA);
             factored_ = true;
         }
-        if (check_inertia && NumberOfNegEVals() != wanted_negative) return SYMSOLVER_WRONG_INERTIA;
+        if (check_inertia && NumberOfNegEVals() != wanted_negative)
+            return refuse(SYMSOLVER_WRONG_INERTIA);
 
         double *x = work_.data(), *rows = x + first_row_, *slacks = x + first_slack_;
         std::copy_n(read(rhs_x), rhs_x.Dim(), x);
@@ -75,7 +78,7 @@ public:
 
     bool IncreaseQuality() override {
         const bool increased = done(rust_.increase_quality(rust_.context));
-        if (increased) factored_ = false;
+        if (increased) factored_ = false, refusals_ = 0;
         return increased;
     }
 
@@ -84,6 +87,12 @@ private:
     using Identity = std::pair<std::array<TaggedObject::Tag, 7>, std::array<double, 5>>;
 
     static TaggedObject::Tag tag(const TaggedObject* object) { return object ? object->GetTag() : 0; }
+
+    // Once IPOPT has exhausted its shifts of the Hessian, it can answer a refusal with the same
+    // matrix for ever. An error makes it turn to the restoration phase instead.
+    ESymSolverStatus refuse(ESymSolverStatus reason) {
+        return ++refusals_ > 2 ? SYMSOLVER_FATAL_ERROR : reason;
+    }
 
     void set_diagonal(const Vector* vector, double shift, std::size_t first, std::size_t count) {
         const double* in = vector ? read(*vector) : nullptr;
@@ -118,7 +127,7 @@ private:
             const Values& values = c->rows.empty() ? d->values : c->values;
             return values ? values->data() : nullptr;
         }
-        merged_.resize(program_.problem.jacobian.offsets[program_.problem.rows]);
+        merged_.resize(program_.problem.jacobian.entries);
         merge(J_c);
         merge(J_d);
         return merged_.data();
@@ -130,11 +139,9 @@ private:
             dynamic_cast<const Jacobian&>(wrapper ? *wrapper->GetUnscaledMatrix() : matrix);
         const bool is_scaled = wrapper && IsValid(wrapper->RowScaling());
         const double* scales = is_scaled ? read(*wrapper->RowScaling()) : nullptr;
-        for (std::size_t i = 0; i < part.rows.size(); i++) {
-            const std::size_t* offsets = part.pattern.offsets + part.rows[i];
-            for (std::size_t k = offsets[0]; k < offsets[1]; k++)
-                merged_[k] = (*part.values)[k] * (scales ? scales[i] : 1);
-        }
+        part.visit_places([&](std::size_t k, std::size_t i, std::size_t) {
+            merged_[k] = (*part.values)[k] * (scales ? scales[i] : 1);
+        });
     }
 
     const Program& program_;
@@ -145,6 +152,8 @@ private:
     std::vector<double> merged_;
     Identity identity_;
     bool factored_ = false;
+    // How often this matrix has been refused.
+    int refusals_ = 0;
     std::size_t negative_ = 0;
 };
 

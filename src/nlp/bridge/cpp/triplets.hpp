@@ -21,8 +21,8 @@ public:
                       IndexStyleEnum& style) override {
         n = Index(problem_.variables);
         m = Index(problem_.rows);
-        jacobian = Index(problem_.jacobian.offsets[m]);
-        hessian = Index(problem_.hessian.offsets[n]);
+        jacobian = Index(problem_.jacobian.entries);
+        hessian = Index(problem_.hessian.entries);
         style = C_STYLE;
         return true;
     }
@@ -59,15 +59,15 @@ public:
         return true;
     }
 
-    bool eval_jac_g(Index, const Number* x, bool, Index m, Index, Index* rows, Index* columns,
+    bool eval_jac_g(Index, const Number* x, bool, Index, Index, Index* rows, Index* columns,
                     Number* out) override {
-        return out ? evaluate(Function::Jacobian, x, out) : list(problem_.jacobian, m, rows, columns);
+        return out ? evaluate(Function::Jacobian, x, out) : list(problem_.jacobian, rows, columns);
     }
 
-    bool eval_h(Index n, const Number* x, bool, Number sigma, Index, const Number* multipliers, bool,
+    bool eval_h(Index, const Number* x, bool, Number sigma, Index, const Number* multipliers, bool,
                 Index, Index* rows, Index* columns, Number* out) override {
         return out ? evaluate(Function::Hessian, x, out, sigma, multipliers)
-                   : list(problem_.hessian, n, rows, columns);
+                   : list(problem_.hessian, rows, columns);
     }
 
     void finalize_solution(SolverReturn, Index n, const Number* x, const Number* z_lower,
@@ -89,13 +89,11 @@ public:
     }
 
 private:
-    static bool list(Pattern pattern, Index count, Index* rows, Index* columns) {
-        for (Index i = 0; i < count; i++) {
-            for (std::size_t k = pattern.offsets[i]; k < pattern.offsets[i + 1]; k++) {
-                rows[k] = i;
-                columns[k] = Index(pattern.columns[k]);
-            }
-        }
+    static bool list(const Pattern& pattern, Index* rows, Index* columns) {
+        pattern.visit([=](std::size_t k, std::size_t row, std::size_t column) {
+            rows[k] = Index(row);
+            columns[k] = Index(column);
+        });
         return true;
     }
 

@@ -8,17 +8,17 @@
 //! ```
 //!
 //! For condensing, each entry has a *slot* in the stage's numbers, so that its value is moved once,
-//! to where it is used. In the letters of [`condense`](super::condense), the numbers are
+//! to where it is used. In the letters of [`condense`](crate::kkt::condense), the numbers are
 //!
 //! ```text
 //! | J | H | Bᵀ | Cᵀ |   kept for the solves
 //! | Δ | E |             needed only while the stage is condensed
 //! ```
 
-use super::jacobian::{Entry, Jacobian};
-use super::sparse::Rows;
+use crate::kkt::jacobian::{Entry, Jacobian};
+use crate::kkt::sparse::Rows;
 
-pub(super) struct Layout {
+pub(in crate::kkt) struct Layout {
     /// The number of the stage's own unknowns.
     pub own: usize,
     pub border: usize,
@@ -31,7 +31,7 @@ pub(super) struct Layout {
 }
 
 /// How a stage is condensed.
-pub(super) struct Plan {
+pub(in crate::kkt) struct Plan {
     /// The number of dependent variables.
     pub dependent: usize,
     /// The local index of each dependent variable, in the order of their labels.
