@@ -52,17 +52,41 @@ pub(crate) fn aligned_zeros(len: usize) -> (Vec<f64>, usize) {
 
 #[cfg(target_os = "linux")]
 fn ask_for_pages<T>(block: &mut [T]) {
+    use std::cell::Cell;
+    use std::time::{Duration, Instant};
+
     /// A multiple of the size of a page on any machine.
     const PAGE: usize = 1 << 16;
+    /// A large page that takes longer is no faster than small ones. The system has had to move memory to
+    /// make it, or to get it from the host of a virtual machine, and will have to for the next.
+    const SLOW: Duration = Duration::from_millis(1);
+    /// So long after that, only small pages are asked for.
+    const PAUSE: Duration = Duration::from_millis(250);
+    thread_local!(static LAST_SLOW: Cell<Option<Instant>> = const { Cell::new(None) });
+
     let (start, len) = (block.as_mut_ptr().cast::<u8>(), size_of_val(block));
-    for (size, advice) in [(LARGE_PAGE, libc::MADV_HUGEPAGE), (PAGE, libc::MADV_POPULATE_WRITE)] {
-        let skipped = start.align_offset(size);
-        let whole = len.saturating_sub(skipped) / size * size;
-        if whole > 0 {
-            // SAFETY: the pages lie within the block, and neither advice changes what they hold. A
-            // system that does not know one only returns an error.
-            unsafe { libc::madvise(start.add(skipped).cast(), whole, advice) };
+    let pages = |size: usize| {
+        let skipped = start.align_offset(size).min(len);
+        skipped..len - (len - skipped) % size
+    };
+    let advise = |bytes: std::ops::Range<usize>, advice| {
+        // SAFETY: the bytes lie within the block, and neither advice changes what they hold. A system
+        // that does not know one only returns an error.
+        unsafe { libc::madvise(start.add(bytes.start).cast(), bytes.len(), advice) };
+    };
+    for first in pages(LARGE_PAGE).step_by(LARGE_PAGE) {
+        let began = Instant::now();
+        if LAST_SLOW.get().is_some_and(|then| began - then < PAUSE) {
+            break;
         }
+        advise(first..first + LARGE_PAGE, libc::MADV_HUGEPAGE);
+        advise(first..first + LARGE_PAGE, libc::MADV_POPULATE_WRITE);
+        if began.elapsed() > SLOW {
+            LAST_SLOW.set(Some(began));
+        }
+    }
+    if !pages(PAGE).is_empty() {
+        advise(pages(PAGE), libc::MADV_POPULATE_WRITE);
     }
 }
 
