@@ -78,7 +78,8 @@ impl Memory {
                     Earlier { solution: renewed.as_ref().unwrap_or(&solution), keeps_mesh };
                 let (attempt, cold) = warm_or_cold(task, engine, earlier, self.cold, has_deadline)?;
                 self.cold = cold.or(self.cold);
-                (attempt, cold.is_some() || renewed.is_some())
+                // A cold leg gathers points on its way too, so it is no measure of what is needed.
+                (attempt, renewed.is_some())
             }
         };
         if is_fresh || self.fresh_points.is_none() {
