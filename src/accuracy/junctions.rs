@@ -3,7 +3,7 @@
 
 use super::sizes::Sizes;
 use crate::gauss::Support;
-use crate::hamiltonian::Instant;
+use crate::hamiltonian::{Instant, JUMP};
 use crate::mesh::Regime;
 use crate::solution::{Columns, PhaseSolution};
 
@@ -11,14 +11,20 @@ use crate::solution::{Columns, PhaseSolution};
 /// A smaller one counts in proportion, so that the costates' error at a true switch is not magnified.
 const FULL_PULL: f64 = 1e-2;
 
-/// The relative error of the states that hidden junctions cause in each interval. In one that is `in_contact`
-/// with a constraint on the states, no multiplier is smooth.
+/// The share of its size by which a switching function can have the wrong sign, through the costates' relative
+/// error and the NLP's own.
+pub(crate) fn pull_noise(costate_error: f64) -> f64 {
+    10.0 * costate_error.max(1e-9)
+}
+
+/// The relative error of the states that hidden junctions cause in each interval. Where the load of
+/// some limits `is_shared`, no multiplier is smooth.
 pub(super) fn hidden(
     phase: &PhaseSolution,
     instant: &mut Instant,
     sizes: &Sizes,
     cost: f64,
-    in_contact: &[bool],
+    (is_shared, costate_error): (&[bool], f64),
 ) -> Vec<f64> {
     let (table, columns) = (&phase.table, phase.table.columns);
     let mut errors = vec![0.0; table.intervals()];
@@ -39,6 +45,14 @@ pub(super) fn hidden(
             true => FULL_PULL * magnitudes[columns.multiplier(signal)],
             false => cost / (sizes.signals[signal] * phase.length()),
         };
+        // Away from singular arcs, a pull far above the costates' error is real however weak it is.
+        let mut regimes = phase.mesh.segments.iter().map(|own| own.signal(signal, columns.states));
+        let is_bang = regimes.all(|own| !matches!(own, Regime::Singular | Regime::Boundary));
+        let noise = if is_bang && phase.mesh.has_arcs() {
+            pull_noise(costate_error) / FULL_PULL
+        } else {
+            1.0
+        };
         for (k, error) in errors.iter_mut().enumerate() {
             let side = match phase.mesh.segment(k).signal(signal, columns.states) {
                 Regime::Lower => Some(-1.0),
@@ -54,7 +68,7 @@ pub(super) fn hidden(
                     k,
                     signal,
                     instant.sense * side / full,
-                    is_smooth && !in_contact[k],
+                    (is_smooth && !is_shared[k]).then_some(noise),
                 );
             } else if signal >= columns.states && !is_linear {
                 *error += kinks_at_ends(phase, instant, k, signal, sizes);
@@ -85,9 +99,16 @@ fn side(phase: &PhaseSolution, k: usize, signal: usize, sizes: &Sizes) -> Option
     sides.next()?.filter(|&first| sides.all(|side| side == Some(first)))
 }
 
-/// The share of the phase for which a multiplier, times `factor`, is below −1, and in proportion
-/// for which it is below zero. A `smooth` one is followed between the points and to the ends.
-fn wrong_pull(phase: &PhaseSolution, k: usize, signal: usize, factor: f64, smooth: bool) -> f64 {
+/// The share of the phase for which a multiplier, times `factor`, is below −1, and in proportion for which it
+/// is below zero. A smooth one is followed to the ends, and between the points, where what stands out from its
+/// `noise` counts in full.
+fn wrong_pull(
+    phase: &PhaseSolution,
+    k: usize,
+    signal: usize,
+    factor: f64,
+    noise: Option<f64>,
+) -> f64 {
     let (table, column) = (&phase.table, phase.table.columns.multiplier(signal));
     let (scheme, mut basis, mut value) = (table.scheme(k), Vec::new(), [0.0]);
     let mut pull = |tau: f64| {
@@ -96,13 +117,12 @@ fn wrong_pull(phase: &PhaseSolution, k: usize, signal: usize, factor: f64, smoot
         (-factor * value[0]).clamp(0.0, 1.0)
     };
     let points = scheme.points().iter().zip(scheme.weights());
-    let mut sum: f64 = points.clone().map(|(&tau, omega)| omega * pull(tau)).sum();
-    if smooth {
-        sum += scheme
-            .points()
-            .windows(2)
-            .map(|pair| (pair[1] - pair[0]) * pull(pair[0].midpoint(pair[1])))
-            .sum::<f64>();
+    let mut sum: f64 = points.map(|(&tau, omega)| omega * pull(tau)).sum();
+    if let Some(noise) = noise {
+        for pair in scheme.points().windows(2) {
+            let own = pull(pair[0].midpoint(pair[1]));
+            sum += (pair[1] - pair[0]) * if own > 2.0 * noise { 1.0 } else { own };
+        }
         sum += (1.0 + scheme.points()[0]) / 2.0 * (pull(-1.0) + pull(1.0));
     }
     sum / 2.0 * phase.mesh.share(k)
@@ -128,7 +148,7 @@ fn misplaced_switch(
             (first, 1.0, table.gauss_rows_of(first).end - 1),
             (first + 1, -1.0, table.gauss_rows_of(first + 1).start),
         ];
-        let [before, after] = sides.map(|own| side_at(phase, own.2, signal, sizes, 1e-6));
+        let [before, after] = sides.map(|own| side_at(phase, own.2, signal, sizes, JUMP));
         (before? != after?).then_some(())?;
         let each = sides.map(|(k, tau, row)| {
             let (scheme, mut basis, mut at_end) = (table.scheme(k), Vec::new(), [0.0]);

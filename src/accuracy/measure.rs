@@ -57,9 +57,9 @@ pub(crate) fn measure(
 
     let blames = attribution::blame(&mut correction, solution, scales, &measured, tolerance);
     add_sources(&mut errors, &measured, &blames);
-    errors.is_local = correction.shortfall > NONLINEAR;
+    errors.is_local = correction.shortfall > NONLINEAR || correction.sizes(|_, _| 1.0)[0] > 1.0;
     if errors.is_local {
-        // A step that was not found says nothing of where the error arises.
+        // A step that was not found, or is longer than the solution, says nothing of where the error arises.
         for own in &mut errors.phases {
             let local = own.residuals.iter().zip(&own.estimates);
             own.levels = local.map(|(residual, own)| residual.max(own.constraint)).collect();
@@ -126,21 +126,21 @@ impl Survey<'_> {
             .collect();
 
         let mut instant = Instant::new(problem, solution, index, scales);
-        let mut in_contact = vec![false; halves.len()];
-        contacts.iter().for_each(|contact| in_contact[contact.intervals.clone()].fill(true));
-        let mut hidden = junctions::hidden(phase, &mut instant, &sizes, scales.cost, &in_contact);
+        let mut is_shared = vec![false; halves.len()];
+        contacts.iter().for_each(|contact| is_shared[contact.intervals.clone()].fill(true));
         // Limits share their load in any ratio at a contact, and where more are held than there are controls.
-        let is_shared = |&k: &usize| {
+        for (k, is_shared) in is_shared.iter_mut().enumerate() {
             let segment = phase.mesh.segment(k);
             let paths =
                 model.paths.iter().enumerate().map(|(i, path)| segment.path(i).narrow(path.bounds));
             let held = segment.regimes.iter().filter(|own| own.is_on_bound()).count();
-            in_contact[k]
-                || (held > 0
-                    && held + paths.filter(|own| own.is_fixed()).count() > model.sizes.controls)
-        };
-        let pulls = (0..halves.len()).filter(is_shared).filter(|_| phase.mesh.has_arcs());
-        *shared_pull = pulls.fold(*shared_pull, |most, k| hidden[k].max(most));
+            *is_shared |= held > 0
+                && held + paths.filter(|own| own.is_fixed()).count() > model.sizes.controls;
+        }
+        let doubts = (&is_shared[..], peaks.costate.error);
+        let mut hidden = junctions::hidden(phase, &mut instant, &sizes, scales.cost, doubts);
+        let pulls = hidden.iter().zip(&is_shared).filter(|own| *own.1 && phase.mesh.has_arcs());
+        *shared_pull = pulls.fold(*shared_pull, |most, own| own.0.max(most));
         for (k, jump) in contacts.iter().flat_map(|contact| contact.hamiltonian_jumps(&phase.table))
         {
             hidden[k] += jump * phase.length() / scales.cost;

@@ -104,15 +104,26 @@ impl Instant<'_> {
         // A stiff spring stands for each active constraint, and one pulls the signal.
         let own = &limits[signal].0;
         let largest = if hessian.amax() > 0.0 { hessian.amax() } else { 1.0 };
-        let mut matrix = hessian.scale(NEGLIGIBLE / largest)
-            + DMatrix::identity(count, count) * f64::EPSILON * 1e2;
-        for i in (0..limits.len()).filter(|&i| is_on_limit(i) || i == signal) {
-            matrix += &limits[i].0 * limits[i].0.transpose();
-        }
-        let Some(change) = matrix.lu().solve(own) else { return Shape::Unknown };
-        if (change.dot(own) - 1.0).abs() > NEGLIGIBLE.sqrt() {
+        let pulled = |is_active: &dyn Fn(usize) -> bool| {
+            let mut matrix = hessian.scale(NEGLIGIBLE / largest)
+                + DMatrix::identity(count, count) * f64::EPSILON * 1e2;
+            for i in (0..limits.len()).filter(|&i| is_active(i) || i == signal) {
+                matrix += &limits[i].0 * limits[i].0.transpose();
+            }
+            matrix
+                .lu()
+                .solve(own)
+                .filter(|change| (change.dot(own) - 1.0).abs() <= NEGLIGIBLE.sqrt())
+        };
+        // Under an equality, one control can leave its limit only if another does, as shares of a whole do.
+        let is_equality = |i: usize| i >= count && limits[i].1.is_fixed();
+        let is_tied = is_on_limit(signal)
+            && (0..limits.len()).any(|i| is_equality(i) && limits[i].0.dot(own) != 0.0);
+        let Some(change) =
+            pulled(&is_on_limit).or_else(|| is_tied.then(|| pulled(&is_equality))?)
+        else {
             return if is_on_limit(signal) { Shape::Unknown } else { Shape::Curved };
-        }
+        };
         let (curvature, terms) =
             (change.dot(&(&hessian * &change)), change.abs().dot(&(hessian.abs() * change.abs())));
         let slopes: f64 = (0..count).map(|j| minimizer.slope_terms(j) * change[j].abs()).sum();

@@ -127,8 +127,9 @@ pub(super) fn join_equivalent(phase: &mut PhaseSolution, instant: &mut Instant, 
                 let valid = (!minimize || minimizer.minimize()) && minimizer.evaluate().is_ok();
                 valid.then(|| minimizer.values.clone())
             };
+            // Both are minimised, since the barrier may have moved the solution's own by more than that share.
             let (Some(wanted), Some(start), Some(found)) =
-                (outputs(own, false), outputs(earlier, false), outputs(earlier, true))
+                (outputs(own, true), outputs(earlier, false), outputs(earlier, true))
             else {
                 continue;
             };

@@ -184,6 +184,7 @@ impl<'a> Search<'a> {
         let mut gaps = self.centre(barrier);
         // The share of the first residuals that is left.
         let (mut left, mut shift, mut shortfall) = (1.0, 0.0, f64::INFINITY);
+        let mut first_size = None;
         for _ in 0..MOST_ITERATIONS {
             // No limit is stiffer than a rigid one, or those that repeat each other would be singular.
             let gives: Vec<f64> = (0..count).map(|k| gaps[k] + self.forces[k] / RIGID).collect();
@@ -209,7 +210,9 @@ impl<'a> Search<'a> {
             let barrier = self.barrier(&gaps, None);
             let (affine, length) = towards(self, &|_| 0.0, true);
             // The method crawls unless it starts with gaps and forces as large as their changes.
-            if length < STALLED && left > 0.5 && barrier < 1.0 && shift == 0.0 {
+            // A barrier above the whole step would only lengthen the way back.
+            let ceiling = *first_size.get_or_insert_with(|| size(&affine.step).min(1.0));
+            if length < STALLED && left > 0.5 && 10.0 * barrier < ceiling && shift == 0.0 {
                 (gaps, left) = (self.centre(Some(100.0 * barrier)), 1.0);
                 continue;
             }

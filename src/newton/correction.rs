@@ -273,7 +273,7 @@ fn linearize(
             &branches,
             Fixed::Skipped,
         );
-        let mut nlp = Scaled::new(inner, scales, 1.0).giving_way(0.1 * resolution);
+        let mut nlp = Scaled::new(inner, scales, 1.0).giving_way(resolution);
         let entries = nlp.entries();
         let (shape, mut start) = (nlp.shape(entries), nlp.primal());
         let rows = multipliers.iter().enumerate();

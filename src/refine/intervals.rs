@@ -4,21 +4,18 @@
 //! gets a higher degree if its Legendre coefficients fall fast, and is split if they do not.
 //! Intervals with accuracy to spare are merged or lowered.
 
+use super::piece::{
+    FEWEST_POINTS, FRESH_POINTS, MOST_POINTS, Piece, ROUGH_POINTS, SHORTEST, anchor, graded,
+};
 use super::ringing::{self, Ringing};
 use super::spectrum::Spectrum;
-use crate::accuracy::{PhaseErrors, SOUND};
+use crate::accuracy::PhaseErrors;
 use crate::mesh::{Mesh, Regime, Segment};
 use crate::solution::{Columns, PhaseSolution};
 use crate::structure::segments::Structure;
 use crate::structure::touches::{self, Touch};
 use crate::structure::{Features, overlaps, rests};
 
-const FEWEST_POINTS: usize = 3;
-/// The degree of a piece cut from an interval that is not smooth.
-const ROUGH_POINTS: usize = 4;
-/// That of a new piece, on which a singular control is a parabola.
-const FRESH_POINTS: usize = 2 * FEWEST_POINTS;
-const MOST_POINTS: usize = 16;
 /// Below this decay of the coefficients, more intervals gain more than a higher degree.
 const SMOOTH: f64 = 0.8;
 /// An interval whose residual is this many times the solution's own coefficients is long for its
@@ -28,51 +25,6 @@ const STIFF: f64 = 20.0;
 const AIM: f64 = 0.3;
 /// Merging and lowering keep the dropped coefficients below this share of the tolerance.
 const SPARE: f64 = 0.03;
-/// No interval is made shorter than this share of the phase.
-const SHORTEST: f64 = 1e-11;
-
-#[derive(Debug, Clone, Copy)]
-struct Piece {
-    from: f64,
-    to: f64,
-    points: usize,
-    /// Its error level, or `None` if its ends have moved so far that this is unknown.
-    level: Option<f64>,
-    /// Whether its start is a switch, a kink or the start of the phase.
-    anchored: bool,
-    /// Whether this pass made it coarser.
-    coarsened: bool,
-    ringing: Ringing,
-}
-
-impl Piece {
-    fn span(&self) -> [f64; 2] {
-        [self.from, self.to]
-    }
-
-    fn length(&self) -> f64 {
-        self.to - self.from
-    }
-
-    fn part(&self, from: f64, to: f64, points: usize) -> Self {
-        Self {
-            from,
-            to,
-            points,
-            level: None,
-            anchored: self.anchored && from == self.from,
-            coarsened: false,
-            ringing: Ringing::Quiet,
-        }
-    }
-
-    /// The parts between these increasing places within it.
-    fn cut(&self, inner: impl Iterator<Item = f64>, points: usize) -> Vec<Self> {
-        let cuts: Vec<f64> = [self.from].into_iter().chain(inner).chain([self.to]).collect();
-        cuts.windows(2).map(|cut| self.part(cut[0], cut[1], points)).collect()
-    }
-}
-
 /// What refinement remembers of a phase, so that it does not undo its own work for ever.
 #[derive(Clone, Default)]
 pub(super) struct Memory {
@@ -103,6 +55,10 @@ pub(super) struct Refiner<'a> {
 impl Refiner<'_> {
     pub fn next_mesh(&self, structure: Structure, touches: &[Touch], memory: &mut Memory) -> Mesh {
         let (mesh, levels) = (&self.phase.mesh, self.levels);
+        let Features { is_holonomic, kinks, contacts, .. } = self.features;
+        if *is_holonomic && structure.len() == 1 && kinks.is_empty() && !contacts.exist() {
+            return self.even_mesh(structure, memory);
+        }
         let failed = memory
             .coarsened
             .iter()
@@ -131,12 +87,8 @@ impl Refiner<'_> {
         };
         let piece = |k: usize| Piece {
             ringing: if is_loaded(k) { Ringing::Quiet } else { ringing[k] },
-            from: mesh.edges[k],
-            to: mesh.edges[k + 1],
-            points: mesh.points[k],
             level: Some(levels[k]),
-            anchored: k == 0,
-            coarsened: false,
+            ..Piece::new([mesh.edges[k], mesh.edges[k + 1]], mesh.points[k], k == 0)
         };
         let mut pieces: Vec<Piece> = (0..mesh.intervals()).map(piece).collect();
         // A touch counts as a mere mesh point, until it is given its interval at the end.
@@ -156,7 +108,6 @@ impl Refiner<'_> {
         let misplaced = tangencies.iter().map(distance).fold(0.0, f64::max);
         if misplaced < memory.misplaced.replace(misplaced).unwrap_or(1.0) / 2.0
             && misplaced > self.tolerance
-            && worst < SOUND
         {
             pieces.iter_mut().for_each(|piece| {
                 piece.level = piece.level.filter(|&level| level > 10.0 * misplaced)
@@ -181,21 +132,32 @@ impl Refiner<'_> {
         self.assemble(&pieces, structure, touches, memory)
     }
 
+    /// Raises the degree of all intervals, or else halves them all.
+    ///
+    /// An equality on the states holds only at the Gauss points, so the error of each interval stays in all
+    /// later ones as a ripple. Its rate is large where one of them is short.
+    fn even_mesh(&self, structure: Structure, memory: &mut Memory) -> Mesh {
+        let mesh = &self.phase.mesh;
+        let is_due = self.levels.iter().any(|&level| level > self.tolerance);
+        let pieces = (0..mesh.intervals()).flat_map(|k| {
+            let (from, to, points) = (mesh.edges[k], mesh.edges[k + 1], mesh.points[k]);
+            let piece = Piece::new([from, to], points, k == 0);
+            match points + ROUGH_POINTS {
+                _ if !is_due => vec![piece],
+                more if more <= MOST_POINTS => vec![piece.part(from, to, more)],
+                _ => piece.cut([from.midpoint(to)].into_iter(), points),
+            }
+        });
+        self.assemble(&pieces.collect::<Vec<_>>(), structure, &[], memory)
+    }
+
     /// A mesh for these arcs that owes nothing to the last one.
     pub fn fresh_mesh(&self, structure: Structure, memory: &mut Memory) -> Mesh {
         let ends = structure[1..].iter().map(|own| own.0).chain([1.0]);
         let pieces = structure.iter().zip(ends).flat_map(|(&(from, _), to)| {
             let count = ((to - from) * self.phase.mesh.intervals() as f64 / 8.0).ceil();
             let at = move |k: usize| from + (to - from) * k as f64 / count;
-            (0..count as usize).map(move |k| Piece {
-                from: at(k),
-                to: at(k + 1),
-                points: FRESH_POINTS,
-                level: None,
-                anchored: k == 0,
-                coarsened: false,
-                ringing: Ringing::Quiet,
-            })
+            (0..count as usize).map(move |k| Piece::new([at(k), at(k + 1)], FRESH_POINTS, k == 0))
         });
         *memory = Memory::default();
         self.assemble(&pieces.collect::<Vec<_>>(), structure, &[], memory)
@@ -462,50 +424,5 @@ impl Refiner<'_> {
             }
         }
         kept
-    }
-}
-
-/// Cuts a piece into ones that grow fourfold from the layers at its ends, which take these `shares` of it.
-fn graded(piece: Piece, shares: [Option<f64>; 2]) -> Vec<Piece> {
-    let [early, late] = shares.map(|share| {
-        let each = std::iter::successors(Some(0.3), |share| Some(share / 4.0));
-        let each = each
-            .take(5)
-            .take_while(|&own| share.is_some_and(|share| own == 0.3 || own > share / 4.0));
-        each.map(|share| share * piece.length())
-            .filter(|&length| length > SHORTEST)
-            .collect::<Vec<_>>()
-    });
-    let inner = early
-        .iter()
-        .rev()
-        .map(|length| piece.from + length)
-        .chain(late.iter().map(|length| piece.to - length));
-    piece.cut(inner, piece.points.clamp(FRESH_POINTS, 2 * ROUGH_POINTS))
-}
-
-/// Puts an interval end at `at`, by moving a near one or by splitting. Nothing changes if an
-/// anchored end is already within `slack`.
-fn anchor(pieces: &mut Vec<Piece>, at: f64, slack: f64) {
-    /// An end this near, as a share of the interval, is moved.
-    const NEAR: f64 = 0.3;
-    let k = pieces.partition_point(|piece| piece.from <= at).max(1) - 1;
-    let piece = pieces[k];
-    let (edge, distance) =
-        if at - piece.from < piece.to - at { (k, at - piece.from) } else { (k + 1, piece.to - at) };
-    let is_fixed = pieces.get(edge).is_none_or(|piece| piece.anchored);
-    if is_fixed && distance <= slack {
-        return;
-    }
-    if is_fixed || distance > NEAR * piece.length() {
-        pieces[k] = piece.part(piece.from, at, piece.points);
-        pieces.insert(k + 1, Piece { anchored: true, ..piece.part(at, piece.to, piece.points) });
-        return;
-    }
-    (pieces[edge - 1].to, pieces[edge].from, pieces[edge].anchored) = (at, at, true);
-    for piece in &mut pieces[edge - 1..=edge] {
-        // If the misplaced end explains the error, moving it may be all that is needed.
-        piece.level =
-            piece.level.filter(|&level| distance < 5.0 * level || level < distance * distance);
     }
 }

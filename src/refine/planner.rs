@@ -2,7 +2,7 @@
 //! out, and given up after too many failures.
 
 use super::intervals::{Memory, Refiner};
-use crate::accuracy::{Errors, SOUND};
+use crate::accuracy::{Errors, SOUND, pull_noise};
 use crate::mesh::Mesh;
 use crate::problem::{Checked, CheckedPhase};
 use crate::solution::{ArcKind, Columns, Estimate, PhaseSolution, Solution};
@@ -249,11 +249,14 @@ impl PhasePlan {
         if let Some(pruned) = segments::pruned(refiner.phase, &self.planned) {
             return Some(pruned);
         }
+        if segments::holds_a_kink(refiner.phase, refiner.features) {
+            return None;
+        }
         // A pull that survives refinement is no noise, even if it is all that the estimate sees.
-        let noise = if self.stuck > 1 { 0.0 } else { (10.0 * estimate.costate).min(0.1) };
-        let (kept, noise) = (segments::kept(refiner.phase), noise.max(refiner.tolerance));
+        let noise = pull_noise(if self.stuck > 1 { 0.0 } else { estimate.costate.min(SOUND) });
+        let kept = segments::kept(refiner.phase);
         let mut amended = if is_slow { segments::with_bangs(refiner.phase) } else { kept.clone() };
-        if estimate.overall() < SOUND {
+        if estimate.costate < SOUND * SOUND {
             segments::insert(&mut amended, refiner.features, noise);
         }
         let amended = self.with_boundaries(refiner, model, amended);
@@ -261,8 +264,14 @@ impl PhasePlan {
             (self.amendments, self.stuck) = (self.amendments + 1, 0);
             return Some(amended);
         }
-        (self.stuck < MOST_STUCK && segments::confirmed(refiner.phase, &self.planned, sense, noise))
-            .then_some(kept)
+        (self.stuck < MOST_STUCK
+            && segments::confirmed(
+                refiner.phase,
+                &self.planned,
+                sense,
+                if seems_singular(refiner) { noise.max(refiner.tolerance) } else { noise },
+            ))
+        .then_some(kept)
     }
 
     fn new_arcs(&self, refiner: &Refiner, model: &CheckedPhase) -> Option<Structure> {

@@ -85,7 +85,7 @@ fn stage(task: &Task, engine: &Engine, last: &Errors) -> Stage {
     // A guess that needed a long search is no better a start than where that ended.
     let first = &engine.history[0];
     let guess_serves =
-        task.is_cold && first.status == Status::Solved && 4 * first.iterations < ITERATIONS_A_MESH;
+        task.is_cold && first.status == Status::Solved && 2 * first.iterations < ITERATIONS_A_MESH;
     let cost_error =
         last.quadrature.min(if last.is_local { f64::INFINITY } else { last.estimate().cost });
     if guess_serves && cost_error > NONLINEAR { Stage::Restarting } else { Stage::Refining }

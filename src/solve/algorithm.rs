@@ -10,7 +10,7 @@ use super::engine::Engine;
 use super::retries::{self, Stage};
 use super::task::Task;
 use crate::InputError;
-use crate::accuracy::Tolerance;
+use crate::accuracy::{SOUND, Tolerance};
 use crate::mesh::Mesh;
 use crate::problem::CheckedPhase;
 
@@ -63,7 +63,12 @@ pub(super) fn solve(
     let stage = if settings.refine { Stage::First } else { Stage::Given };
     let first = retries::on_mesh(task, engine, trial, start, stage)?;
     let stationary = finish(task, engine, first)?;
-    if stationary.status() != Status::Saddle {
+    // A saddle can have a direction so flat that no mesh reaches the tolerance there.
+    let is_stuck_on_saddle = stationary.status() == Status::ToleranceMissed
+        && engine.history.last().is_some_and(|last| last.status == Status::Solved)
+        && stationary.error() < SOUND
+        && engine.is_saddle(stationary.solution());
+    if stationary.status() != Status::Saddle && !is_stuck_on_saddle {
         return Ok(stationary);
     }
 
@@ -92,8 +97,7 @@ fn finish(task: &Task, engine: &mut Engine, mut attempt: Attempt) -> Result<Atte
             Goal { tolerance: task.tolerance(), points, meshes, is_promised: true },
         )?;
     }
-    let workspace = engine.kept.workspace.as_mut().filter(|_| attempt.status() == Status::Solved);
-    if workspace.is_some_and(|workspace| workspace.is_saddle(attempt.solution())) {
+    if attempt.status() == Status::Solved && engine.is_saddle(attempt.solution()) {
         let reason = "the solver stopped at a saddle point: the first-order conditions hold, but a nearby \
             trajectory is better; start from another guess, and check that the cost is bounded";
         return Ok(attempt.ending(Status::Saddle, reason.into()));

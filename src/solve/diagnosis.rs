@@ -22,6 +22,7 @@ pub(super) fn explain(
 ) -> (Status, String) {
     let (status, reason) = match ending {
         Ending::Converged | Ending::Acceptable => return (Status::Solved, String::new()),
+        Ending::Stopped if stop == Some(Status::Solved) => return (Status::Solved, String::new()),
 Ending::Stopped if stop != Some(Status::TimeLimit) => (Status::Cancelled, "the callback cancelled the solve".into()),
         Ending::Stopped | Ending::TimeLimit => {
             (Status::TimeLimit, "the time limit was reached; raise it, or solve again from this iterate".into())

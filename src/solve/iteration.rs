@@ -1,4 +1,4 @@
-//! What a callback sees of each iteration.
+//! What a callback sees of each iteration, and when more iterations are of no use.
 
 use std::fmt;
 
@@ -59,5 +59,29 @@ impl fmt::Display for Iteration {
              dual {dual_infeasibility:.1e}, barrier {barrier:.1e}{}",
             if *restoration { ", restoration" } else { "" }
         )
+    }
+}
+
+/// Notices that IPOPT is all but at a solution and gets no nearer, as along a direction in which the
+/// cost is flat. Refinement can go on from there, since the error estimate sees what is left.
+#[derive(Default)]
+pub(super) struct Stagnation {
+    /// The iteration at which the cost last changed, and the cost then.
+    mark: (usize, f64),
+}
+
+impl Stagnation {
+    /// Newton's method gains many digits in far fewer iterations than this.
+    const PATIENCE: usize = 20;
+    /// Scaled residuals that leave only the last digits of a tolerance open.
+    const SMALL: f64 = 1e-5;
+
+    pub fn is_reached(&mut self, step: &Step, points: usize) -> bool {
+        let residual = step.primal_infeasibility.max(step.dual_infeasibility).max(step.barrier);
+        let has_moved = (step.cost - self.mark.1).abs() > 1e-3 * Self::SMALL * points as f64;
+        if has_moved || step.restoration {
+            self.mark = (step.iteration, step.cost);
+        }
+        residual < Self::SMALL && step.iteration >= self.mark.0 + Self::PATIENCE
     }
 }

@@ -168,6 +168,7 @@ pub(super) fn polish(
             if verdict.errors.overall() <= 0.7 * error {
                 (*solution, *judgement, ahead) = (polished, verdict, None);
             } else if polished.estimate.state > solution.estimate.state
+                || (verdict.errors.overall() / error - 1.0).abs() < SOUND
                 || ahead.replace((polished, verdict)).is_some()
             {
                 break;

@@ -48,6 +48,8 @@ pub(crate) struct Features {
     pub switches: Vec<f64>,
     pub contacts: Contacts,
     pub insertions: Vec<Insertion>,
+    /// Whether an equality holds the states alone.
+    pub is_holonomic: bool,
 }
 
 pub(crate) struct Reader<'a, 'b> {
@@ -130,12 +132,19 @@ impl<'a, 'b> Reader<'a, 'b> {
         if bounds.is_fixed() {
             let is_path = signal >= columns.states + columns.controls;
             self.holonomic += usize::from(is_path && !self.is_mixed(signal, &self.runs(signal)));
+            self.features.is_holonomic |= self.holonomic > 0;
             return self.spans([(ArcKind::Fixed, 0.0)]);
         }
         // A path constraint can only switch from one limit to another.
         let may_switch = control.is_some()
             || (signal >= columns.states && (bounds.upper - bounds.lower).is_finite());
-        if may_switch && self.instant.is_linear(self.phase, signal - columns.states) {
+        let mut regimes =
+            self.phase.mesh.segments.iter().map(|own| own.signal(signal, columns.states));
+        let is_held_singular =
+            regimes.any(|own| own == Regime::Singular) && !self.phase.mesh.is_staircase();
+        if is_held_singular
+            || (may_switch && self.instant.is_linear(self.phase, signal - columns.states))
+        {
             let arcs = self.linear_arcs(signal);
             if matches!(arcs[..], [ArcSpan { kind: ArcKind::Singular, .. }]) && self.holonomic > 0 {
                 self.holonomic -= 1;

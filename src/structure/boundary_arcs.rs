@@ -9,7 +9,7 @@ use super::switches::{kind_of, regime_of};
 use super::touches::Touch;
 use crate::hamiltonian::JUMP;
 use crate::mesh::Regime;
-use crate::problem::CheckedPhase;
+use crate::problem::{Bounds, CheckedPhase};
 use crate::solution::{ArcKind, Columns, PhaseSolution};
 
 /// This many points that differ from their neighbours are an arc of their own. Fewer are ripple.
@@ -52,7 +52,47 @@ pub(crate) fn hold(
         planned.extend(rest.map(|(start, _)| (start, regimes.clone())));
     }
     *structure = planned;
+    connect_arcs(structure, &marks, steering, phase.signals[control].bounds);
     connect_ends(phase, structure, steering);
+}
+
+/// Makes the control carry the constraint from each arc to the next, where the points are too few to show how.
+///
+/// Between arcs on one bound nothing is needed. From one bound to the other it takes a bang arc in that direction.
+fn connect_arcs(structure: &mut Structure, marks: &[Mark], steering: Steering, bounds: Bounds) {
+    let Steering { constraint, control, raises } = steering;
+    let arcs = (0..structure.len()).filter(|&index| structure[index].1[constraint].is_on_bound());
+    for pair in Vec::from_iter(arcs).windows(2).rev() {
+        let (gap, next) = (pair[0] + 1..pair[1], pair[1]);
+        let [from, to] = [pair[0], next].map(|index| structure[index].1[constraint]);
+        let points: usize = gap.clone().map(|index| within(structure, index, marks).len()).sum();
+        let mut bang = structure[next].1.clone();
+        let others_agree = |own: &(f64, Vec<Regime>)| {
+            (0..bang.len()).all(|i| i == constraint || i == control || own.1[i] == bang[i])
+        };
+        if !structure[pair[0]..next].iter().all(others_agree) {
+            continue;
+        }
+        if from == to {
+            if points < OWN_ARC {
+                structure.drain(gap.start..=next);
+            }
+            continue;
+        }
+        let is_high = (to == Regime::Upper) == raises;
+        (bang[constraint], bang[control]) =
+            (Regime::Free, if is_high { Regime::Upper } else { Regime::Lower });
+        let may_cross = structure[gap.clone()]
+            .iter()
+            .any(|own| own.1[control] == bang[control] || !own.1[control].is_on_bound());
+        if (points >= 2 * OWN_ARC && may_cross) || !bang[control].narrow(bounds).is_fixed() {
+            continue;
+        }
+        let entry = within(structure, next, marks).first().map_or(structure[next].0, |own| own.0);
+        let start = structure[gap.start].0;
+        structure[next].0 = structure[next].0.midpoint(entry);
+        structure.splice(gap, [(start, bang)]);
+    }
 }
 
 /// Adds the bang arcs, too brief for any point to show, between an arc and an end of the phase at which

@@ -1,19 +1,21 @@
-//! Bang arcs that a mesh lacks, read from the switching functions.
+//! Arcs that a mesh lacks, read from the switching functions.
 //!
 //! Where a control or a path constraint is held to a limit and its multiplier has the wrong sign, H is
 //! lower at the next vertex of the set of controls. The costates show that arc however brief it is.
+//! If the wrong sign reaches a switch, the switching function crosses zero the wrong way. That is how
+//! bang arcs mimic a singular one, which lies on the edge between the two vertices.
 
 use crate::gauss::Support;
 use crate::hamiltonian::Instant;
 use crate::mesh::Regime;
 use crate::solution::PhaseSolution;
 
-/// A stretch in which one signal should leave its limit, and another, or the same, be on one.
+/// A stretch in which a signal should leave its limit.
 pub(crate) struct Insertion {
     /// As fractions of the phase.
     pub span: [f64; 2],
-    pub leaving: usize,
-    pub entering: (usize, Regime),
+    /// What that signal does there, and what the one does whose limit stops it.
+    pub regimes: [(usize, Regime); 2],
     /// The largest multiplier of the wrong sign, as a share of the largest of all.
     pub pull: f64,
 }
@@ -34,9 +36,14 @@ pub(super) fn find(phase: &PhaseSolution, instant: &mut Instant) -> Vec<Insertio
         if regimes.clone().any(|regime| matches!(regime, Regime::Singular | Regime::Boundary)) {
             continue;
         }
-        let held =
-            mesh.segments.iter().zip(regimes).filter(|own| own.1.is_on_bound() && !own.0.is_touch);
-        for (segment, regime) in held {
+        let regimes: Vec<Regime> = regimes.collect();
+        for (index, segment) in mesh.segments.iter().enumerate() {
+            let regime = regimes[index];
+            if !regime.is_on_bound() || segment.is_touch {
+                continue;
+            }
+            let switches = [index.wrapping_sub(1), index + 1]
+                .map(|i| regimes.get(i).is_some_and(|own| *own != regime));
             let column = columns.multiplier(signal);
             let side = if regime == Regime::Lower { 1.0 } else { -1.0 };
             let factor = side * instant.sense / magnitudes[column];
@@ -57,16 +64,30 @@ pub(super) fn find(phase: &PhaseSolution, instant: &mut Instant) -> Vec<Insertio
                 else {
                     continue;
                 };
-                // The new arc takes away the pull that calls for it, so it is shorter than the run.
-                let beside = [first.saturating_sub(1), end.min(samples.len() - 1)];
-                let span = beside.map(|outer| samples[outer].fraction.midpoint(strongest.fraction));
-                let entering = (columns.states + other, limit);
-                insertions.push(Insertion {
-                    span,
-                    leaving: signal,
-                    entering,
-                    pull: strongest.pull,
-                });
+                let other = columns.states + other;
+                let beside = [first.saturating_sub(1), end.min(samples.len() - 1)]
+                    .map(|i| samples[i].fraction);
+                let is_at_switch =
+                    (switches[0] && first <= 1) || (switches[1] && end + 1 >= samples.len());
+                let between = |own: usize| {
+                    (
+                        own,
+                        if own < columns.states + columns.controls {
+                            Regime::Singular
+                        } else {
+                            Regime::Free
+                        },
+                    )
+                };
+                let (span, regimes) = match is_at_switch {
+                    true => (beside, [signal, other].map(between)),
+                    // The new arc takes away the pull that calls for it, so it is shorter than the run.
+                    false => (
+                        beside.map(|own| own.midpoint(strongest.fraction)),
+                        [(signal, Regime::Free), (other, limit)],
+                    ),
+                };
+                insertions.push(Insertion { span, regimes, pull: strongest.pull });
             }
         }
     }

@@ -96,6 +96,23 @@ pub(crate) fn confirmed(phase: &PhaseSolution, planned: &Mesh, sense: f64, noise
         })
 }
 
+/// Whether a path constraint is held up to a switch, though no control jumps there. The cost is flat in
+/// the time of such a junction, so the NLP cannot find it.
+pub(crate) fn holds_a_kink(phase: &PhaseSolution, features: &Features) -> bool {
+    let (columns, segments) = (phase.table.columns, &phase.mesh.segments);
+    (columns.states + columns.controls..columns.signals()).any(|signal| {
+        let mut regimes = segments
+            .iter()
+            .filter(|own| !own.is_touch)
+            .map(|own| own.signal(signal, columns.states));
+        regimes.any(Regime::is_on_bound)
+            && phase.arcs[signal].len() > 1
+            && !features.kinks.is_empty()
+            && !features.linear.contains(&signal)
+            && features.first_order.iter().all(|pair| pair.constraint != signal)
+    })
+}
+
 /// Whether no segment of `planned` has shrunk as far as it may.
 pub(crate) fn keeps_its_segments(phase: &PhaseSolution, planned: &Mesh) -> bool {
     vanished(phase, planned).next().is_none()
@@ -171,8 +188,9 @@ pub(crate) fn insert(structure: &mut Structure, features: &Features, noise: f64)
             && !all.iter().any(|other| other.pull > own.pull && overlaps(&[other.span], own.span))
     };
     for own in all.iter().filter(is_due) {
-        assign(structure, own.span, own.leaving, Regime::Free);
-        assign(structure, own.span, own.entering.0, own.entering.1);
+        own.regimes
+            .iter()
+            .for_each(|&(signal, regime)| assign(structure, own.span, signal, regime));
     }
     structure.dedup_by(|later, earlier| later.1 == earlier.1);
 }

@@ -108,12 +108,13 @@ impl Scaled {
         }
     }
 
-    /// Widens the ranges of the states and the path constraints by `give` wherever a control is held to a bound.
+    /// Widens the ranges of the states and the path constraints by a hundredth of the estimate's
+    /// `resolution`, wherever a control is held to a bound.
     ///
     /// That control may keep one of them on its limit, as a coast keeps the mass. A limit with no room beside
     /// it has no finite multiplier under a barrier.
-    pub fn giving_way(self, give: f64) -> Self {
-        Self { give, ..self }
+    pub fn giving_way(self, resolution: f64) -> Self {
+        Self { give: 1e-2 * resolution, ..self }
     }
 
     fn give(&self, at: Place) -> f64 {

@@ -78,3 +78,39 @@ fn each_algebraic_variable_needs_its_equation() {
         &["`u`"],
     );
 }
+
+/// x″ = u, with the cosine that goes with the sine x as a second control.
+struct Sine;
+
+impl Model for Sine {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        [at.states()[1], at.controls()[0]]
+    }
+
+    fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D {
+        at.controls()[0].powi(2) / 2.0
+    }
+
+    fn path<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        [at.states()[0].powi(2) + at.controls()[1].powi(2)]
+    }
+}
+
+#[test]
+fn an_equation_holds_where_its_variable_is_all_but_on_a_bound() -> Result<(), Error> {
+    // At the first mesh point, the cosine is less than 1e-7 below one.
+    for (end, first) in [(0.5, 0.016), (0.2, 0.025), (0.7, 0.01)] {
+        let solution = Problem::new(Sine)
+            .time(0.0, 1.0)
+            .states(rest_to_rest(end))
+            .controls([Control::new("u"), Control::new("cosine").bounds(-1.0..=1.0).guess(0.9)])
+            .path(Constraint::new("circle", 1.0))
+            .solve(
+                &Settings::default().tolerance(1e-9).edges([0.0, first, 0.3, 0.6, 1.0]).points(12),
+            )?;
+        let sine = end * first * first * (3.0 - 2.0 * first);
+        assert_near(solution.control_at(first).unwrap()[1], (1.0 - sine * sine).sqrt(), 1e-9);
+        assert_near(solution.initial_costate()[0], -12.0 * end, 1e-8);
+    }
+    Ok(())
+}

@@ -103,3 +103,23 @@ fn a_phase_with_no_number_of_its_own_takes_its_scales_from_its_links() -> Result
     }
     Ok(())
 }
+
+#[test]
+fn a_bound_that_only_repeats_a_link_takes_none_of_its_load() {
+    // The second phase may start no earlier, and no lower, than the first is bound to end.
+    for (middle, low) in [(0.5, 1.0), (0.01, -3.0), (2.0, 0.0)] {
+        let phase =
+            |name| Phase::new(name, Drift { weight: 0.0, paths: 0 }).control(Control::new("u"));
+        let first =
+            phase("down").time(0.0, middle).state(State::new("x").start(low + 1.0).end(low));
+        let second =
+            phase("up").time(middle..=3.0, 4.0).state(State::new("x").bounds(low..).end(low + 2.0));
+        let solution =
+            Problem::from_phases([first, second]).continuity().solve(&Settings::default()).unwrap();
+        let slope = 2.0 / (4.0 - middle);
+        assert_near(solution.phases()[1].initial_costate()[0], -slope, 1e-7);
+        let link = &solution.links()[0];
+        let loads = Vec::from_iter(link.constraints.iter().map(|own| own.multiplier.abs()));
+        assert!(distance(&loads, &[slope * slope / 2.0, slope]) < 1e-6, "{loads:?}");
+    }
+}

@@ -402,3 +402,86 @@ fn touches_that_crowd_before_an_arc_have_their_sensitivities() {
         assert_near(found.state_at(time).unwrap()[0], (high - low) / 0.02, 1e-3);
     }
 }
+
+/// Betts's Alp rider: a stiff system must stay outside a sphere that swells four times.
+struct Rider;
+
+impl Model for Rider {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        let ([a, b, c, d], [u, v]) = (at.state(), at.control());
+        [
+            u + v - a * 10.0,
+            u + (v - b) * 2.0,
+            d * 5.0 - c * 3.0 + u - v,
+            c * 5.0 + (v - d) * 3.0 + u,
+        ]
+    }
+
+    fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D {
+        squares(at.states()) * 100.0 + squares(at.controls()) * 0.01
+    }
+
+    fn path<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        let peaks = [(3.0, 3.0, 12.0), (3.0, 6.0, 10.0), (3.0, 10.0, 6.0), (8.0, 15.0, 4.0)];
+        let each = peaks.map(|(height, time, sharpness)| {
+            ((at.time() - time).powi(2) * -sharpness).exp() * height
+        });
+        [squares(at.states()) - each.into_iter().sum::<D>()]
+    }
+}
+
+fn squares<D: Scalar>(values: &[D]) -> D {
+    values.iter().map(|&value| value * value).sum()
+}
+
+#[test]
+fn finer_meshes_do_not_crawl_along_a_curved_constraint() {
+    let ends = [("a", 2.0, 2.0), ("b", 1.0, 3.0), ("c", 2.0, 1.0), ("d", 1.0, -2.0)];
+    let problem = Problem::new(Rider)
+        .time(0.0, 20.0)
+        .states(ends.map(|(name, start, end)| State::new(name).start(start).end(end)))
+        .controls(["u", "v"].map(Control::new))
+        .path(Constraint::new("clear", 0.01..));
+    for (intervals, points) in [(4, 6), (5, 5)] {
+        let solution = problem.solve(&refined(1e-4).intervals(intervals).points(points)).unwrap();
+        // By Radau collocation in CasADi. Its local optima differ in the seventh digit.
+        assert_near(solution.cost(), 2030.855, 4e-3);
+    }
+}
+
+/// The fastest move from rest to rest, with a jerk as the control.
+struct Lift;
+
+impl Model for Lift {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        let ([_, speed, acceleration], [jerk]) = (at.state(), at.control());
+        [speed, acceleration, jerk]
+    }
+
+    fn end_cost<D: Scalar>(&self, ends: &Ends<D>) -> D {
+        ends.final_time()
+    }
+}
+
+#[test]
+fn a_brief_bang_arc_leads_from_one_bound_to_the_other() {
+    for (distance, limit, jerk) in [(3.0, 6.0, 200.0), (-40.0, 1.5, 10.0), (0.2, 0.5, 30.0_f64)] {
+        let rest = |name| State::new(name).start(0.0).end(0.0);
+        let problem = Problem::new(Lift)
+            .time(0.0, 0.1..=20.0)
+            .state(State::new("x").start(0.0).end(distance))
+            .states([rest("v"), rest("a").bounds(-limit..=limit)])
+            .control(Control::new("jerk").bounds(-jerk..=jerk));
+        let solution = problem.solve(&Settings::default()).unwrap();
+        // The distance is limit · (T/2 − ramp) · T/2.
+        let ramp: f64 = limit / jerk;
+        let time = ramp + (ramp * ramp + 4.0 * f64::abs(distance) / limit).sqrt();
+        assert_near(solution.cost(), time, 1e-6 * time);
+        let price = -2.0 * distance.signum() / (limit * (time - ramp));
+        assert_near(solution.costate_at(0.0).unwrap()[0], price, 1e-6 * price.abs());
+        let starts = [0.0, ramp, time / 2.0 - ramp, time / 2.0 + ramp, time - ramp];
+        let arcs = solution.arcs("a").unwrap();
+        assert_eq!(arcs.len(), starts.len(), "{solution}");
+        arcs.iter().zip(starts).for_each(|(arc, start)| assert_near(arc.start, start, 1e-6 * time));
+    }
+}

@@ -90,3 +90,47 @@ fn every_form_of_a_thrust_has_the_same_switches_on_few_points() {
         }
     }
 }
+
+/// Shares that add up to one, each of which is cheapest round its own time. x′ is their mean time.
+struct Shares([f64; 3]);
+
+impl Model for Shares {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        [at.controls().iter().zip(self.0).map(|(&share, time)| share * time).sum()]
+    }
+
+    fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D {
+        at.controls()
+            .iter()
+            .zip(self.0)
+            .map(|(&share, time)| share * (at.time() - time).powi(2))
+            .sum()
+    }
+
+    fn end_cost<D: Scalar>(&self, ends: &Ends<D>) -> D {
+        ends.final_states()[0] * 0.1
+    }
+
+    fn path<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        [at.controls().iter().copied().sum()]
+    }
+}
+
+#[test]
+fn shares_that_add_up_to_one_keep_their_arcs() {
+    for times in [[0.1, 0.4, 0.9], [0.0, 0.77, 0.8], [0.2, 0.3, 1.3]] {
+        let solution = Problem::new(Shares(times))
+            .time(0.0, 1.0)
+            .state(State::new("x").start(0.0))
+            .controls(["a", "b", "c"].map(|name| Control::new(name).bounds(0.0..=1.0)))
+            .path(Constraint::new("whole", 1.0))
+            .solve(&Settings::default())
+            .unwrap();
+        let middle = solution.arcs("b").unwrap()[1];
+        assert_eq!(middle.kind, ArcKind::Upper);
+        assert_near(middle.start, times[0].midpoint(times[1]) + 0.05, 1e-6);
+        assert_near(middle.end, times[1].midpoint(times[2]) + 0.05, 1e-6);
+        assert_near(solution.initial_costate()[0], 0.1, 1e-7);
+        assert!(solution.history().len() <= 3, "{solution}");
+    }
+}

@@ -9,7 +9,7 @@ use crate::InputError;
 use crate::nlp::{Outcome, Step};
 use crate::solution::Status;
 use crate::solve::attempt::{Start, Trial};
-use crate::solve::iteration::Iteration;
+use crate::solve::iteration::{Iteration, Stagnation};
 use crate::solve::options::Beginning;
 use crate::solve::task::Task;
 use crate::start;
@@ -53,6 +53,7 @@ impl Engine<'_, '_> {
         // From these residuals Newton's method needs two more steps, and as a rule still does if the
         // first of them has the last solve's Hessian.
         let two_steps = options.tolerance().sqrt()..options.tolerance().cbrt();
+        let mut stagnation = Stagnation::default();
         let mut observer = |step: &Step| {
             let residual = step.primal_infeasibility.max(step.dual_infeasibility);
             if (step.iteration, first_exact) == (1, 1) && two_steps.contains(&residual) {
@@ -65,6 +66,10 @@ impl Engine<'_, '_> {
             let index = spent_here + step.iteration;
             let iteration = Iteration { index, ..Iteration::new(step, mesh, points, cost_unit) };
             stop = interruption(task, callback, &iteration);
+            if stop.is_none() && trial.refining_to.is_some() && stagnation.is_reached(step, points)
+            {
+                stop = Some(Status::Solved);
+            }
             if stop.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
         let outcome = self.kept.ipopt.solve(shape, nlp, start, &list, &mut observer)?;

@@ -64,6 +64,11 @@ impl<'a, 'callback> Engine<'a, 'callback> {
         Self { kept, callback, history: Vec::new(), has_dependent_rows: false, last_gain: None }
     }
 
+    /// Whether the last run ended on a saddle. `solution` has its arcs.
+    pub fn is_saddle(&mut self, solution: &Solution) -> bool {
+        self.kept.workspace.as_mut().is_some_and(|workspace| workspace.is_saddle(solution))
+    }
+
     /// Whether refinement has gone on too long with no gain. A user's own limit replaces this.
     pub fn is_fruitless(&self, task: &Task) -> bool {
         task.options().iteration_budget().is_none()

@@ -71,7 +71,7 @@ impl Engine<'_, '_> {
         let is_scaled = task.settings.scaling && !matches!(start, Start::Unscaled);
         let scales = if is_scaled { scales } else { Scales::unit(&task.problem) };
         let nlp = Scaled::new(inner, &scales, task.options().tolerance())
-            .giving_way(0.1 * task.tolerance().resolution());
+            .giving_way(task.tolerance().resolution());
         let entries = nlp.entries();
         capacity::check_entries(points, entries.iter().sum(), task.settings)?;
         let shape = nlp.shape(entries);
