@@ -238,7 +238,7 @@ impl Model for Action {
 
 #[test]
 fn a_guess_on_an_axis_of_symmetry_steps_off() {
-    for time in [10.0, 14.0] {
+    for time in [10.0, 14.0, 50.0] {
         let solve = |y: State| {
             let states = [State::new("x").start(-1.0).end(1.0), y.start(0.0).end(0.0)];
             let problem = Problem::new(Action).time(0.0, time).states(states);
