@@ -6,7 +6,7 @@
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use crate::threads::Threads;
+use crate::threads::{self, Threads};
 
 /// Each helper needs this much of a sweep's time to repay waking it.
 const WORTH_A_HELPER: Duration = Duration::from_micros(500);
@@ -36,27 +36,18 @@ pub(super) fn sweep<W: Send, E: Send>(
     };
     workers.resize_with(workers.len().max(helpers + 1), recruit);
 
-    // The parts that are left, each with its first point, and the earliest error.
-    let board = Mutex::new((rest.chunks_mut(share * width).zip((share..).step_by(share)), None));
-    let lock = || board.lock().unwrap_or_else(PoisonError::into_inner);
-    let next = || {
-        let (parts, error) = &mut *lock();
-        parts.next().filter(|_| error.is_none())
-    };
-    let work = |worker: &mut W| {
-        while let Some((results, first)) = next() {
-            if let Err(new) = run(worker, first, results) {
-                let error: &mut Option<(usize, E)> = &mut lock().1;
-                *error = error.take().filter(|old| old.0 < first).or(Some((first, new)));
-            }
+    // The earliest error, with its first point. No part is begun after one has failed.
+    let earliest = Mutex::new(None::<(usize, E)>);
+    let lock = || earliest.lock().unwrap_or_else(PoisonError::into_inner);
+    let parts = rest.chunks_mut(share * width).zip((share..).step_by(share));
+    let parts = parts.take_while(|_| lock().is_none());
+    threads::share(Some(pool), &mut workers[..=helpers], parts, |worker, (results, first)| {
+        if let Err(new) = run(worker, first, results) {
+            let mut error = lock();
+            *error = error.take().filter(|old| old.0 < first).or(Some((first, new)));
         }
-    };
-    let (own, others) = workers.split_at_mut(1);
-    pool.in_place_scope(|scope| {
-        others[..helpers].iter_mut().for_each(|worker| scope.spawn(|_| work(worker)));
-        work(&mut own[0]);
     });
-    lock().1.take().map_or(Ok(()), |(_, error)| Err(error))
+    lock().take().map_or(Ok(()), |(_, error)| Err(error))
 }
 
 #[cfg(test)]
