@@ -190,6 +190,12 @@ impl Mesh {
         self.segments.iter().any(|segment| segment.is_touch)
     }
 
+    /// Whether a signal has no singular or boundary arc in any segment.
+    pub fn is_bang_bang(&self, signal: usize, states: usize) -> bool {
+        let mut regimes = self.segments.iter().map(|segment| segment.signal(signal, states));
+        regimes.all(|regime| !matches!(regime, Regime::Singular | Regime::Boundary))
+    }
+
     /// Whether it holds anything to a regime other than for a touch.
     pub fn has_arcs(&self) -> bool {
         let arcs = self.segments.iter().filter(|segment| !segment.is_touch);

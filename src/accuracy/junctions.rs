@@ -46,8 +46,7 @@ pub(super) fn hidden(
             false => cost / (sizes.signals[signal] * phase.length()),
         };
         // Away from singular arcs, a pull far above the costates' error is real however weak it is.
-        let mut regimes = phase.mesh.segments.iter().map(|own| own.signal(signal, columns.states));
-        let is_bang = regimes.all(|own| !matches!(own, Regime::Singular | Regime::Boundary));
+        let is_bang = phase.mesh.is_bang_bang(signal, columns.states);
         let noise = if is_bang && phase.mesh.has_arcs() {
             pull_noise(costate_error) / FULL_PULL
         } else {
@@ -110,12 +109,9 @@ fn wrong_pull(
     noise: Option<f64>,
 ) -> f64 {
     let (table, column) = (&phase.table, phase.table.columns.multiplier(signal));
-    let (scheme, mut basis, mut value) = (table.scheme(k), Vec::new(), [0.0]);
-    let mut pull = |tau: f64| {
-        scheme.basis(Support::Gauss, tau, &mut basis);
-        table.combine((k, Support::Gauss), &basis, column..column + 1, &mut value);
-        (-factor * value[0]).clamp(0.0, 1.0)
-    };
+    let (scheme, mut basis) = (table.scheme(k), Vec::new());
+    let mut pull =
+        |tau: f64| (-factor * table.gauss_polynomial(k, column, tau, &mut basis)).clamp(0.0, 1.0);
     let points = scheme.points().iter().zip(scheme.weights());
     let mut sum: f64 = points.map(|(&tau, omega)| omega * pull(tau)).sum();
     if let Some(noise) = noise {
@@ -151,12 +147,10 @@ fn misplaced_switch(
         let [before, after] = sides.map(|own| side_at(phase, own.2, signal, sizes, JUMP));
         (before? != after?).then_some(())?;
         let each = sides.map(|(k, tau, row)| {
-            let (scheme, mut basis, mut at_end) = (table.scheme(k), Vec::new(), [0.0]);
-            scheme.basis(Support::Gauss, tau, &mut basis);
-            table.combine((k, Support::Gauss), &basis, column..column + 1, &mut at_end);
-            let margin = phase.mesh.share(k) * (1.0 + scheme.points()[0]) / 2.0;
-            let slope = (table.row(row)[column] - at_end[0]).abs() / margin;
-            (at_end[0].abs() / slope.max(least_slope)).min(margin)
+            let at_end = table.gauss_polynomial(k, column, tau, &mut Vec::new());
+            let margin = phase.mesh.share(k) * (1.0 + table.scheme(k).points()[0]) / 2.0;
+            let slope = (table.row(row)[column] - at_end).abs() / margin;
+            (at_end.abs() / slope.max(least_slope)).min(margin)
         });
         Some(each[0].min(each[1]))
     });

@@ -20,7 +20,7 @@ impl Support {
     pub(super) const ALL: [Self; 4] =
         [Self::Gauss, Self::WithStart, Self::WithEnd, Self::WithBothEnds];
 
-    pub(super) fn has_start(self) -> bool {
+    pub(crate) fn has_start(self) -> bool {
         matches!(self, Self::WithStart | Self::WithBothEnds)
     }
 

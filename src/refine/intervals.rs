@@ -49,6 +49,8 @@ pub(super) struct Refiner<'a> {
     /// Of the states, the costates and any controls whose polynomials matter.
     pub sizes: &'a [f64],
     pub features: &'a Features,
+    /// Those of the table's columns.
+    pub magnitudes: &'a [f64],
     pub tolerance: f64,
 }
 
@@ -252,14 +254,15 @@ impl Refiner<'_> {
         }
     }
 
+    /// The interval of the solved mesh that has the middle of a piece.
+    fn interval_of(&self, piece: &Piece) -> usize {
+        let (mesh, middle) = (&self.phase.mesh, piece.from.midpoint(piece.to));
+        mesh.edges.partition_point(|&edge| edge <= middle).clamp(1, mesh.intervals()) - 1
+    }
+
     /// Whether a control is held to half the degree, so that the spectra say nothing of the error.
     fn is_singular(&self, piece: &Piece) -> bool {
-        let k =
-            self.phase.mesh.edges.partition_point(|&edge| edge <= piece.from.midpoint(piece.to));
-        self.phase
-            .mesh
-            .regimes(k.clamp(1, self.phase.mesh.intervals()) - 1)
-            .contains(&Regime::Singular)
+        self.phase.mesh.regimes(self.interval_of(piece)).contains(&Regime::Singular)
     }
 
     /// Raises the degree of a piece, or splits it, if its error is too large.
@@ -328,10 +331,9 @@ impl Refiner<'_> {
     /// Cuts a piece in which a singular control meets a bound. It has a kink or a jump there.
     fn quarter_saturated(&self, piece: Piece) -> Option<Vec<Piece>> {
         let (mesh, states) = (&self.phase.mesh, self.phase.table.columns.states);
-        let k = mesh.edges.partition_point(|&edge| edge <= piece.from.midpoint(piece.to)) - 1;
+        let k = self.interval_of(&piece);
         let mut singular = (states..).zip(mesh.regimes(k)).filter(|own| *own.1 == Regime::Singular);
-        let magnitudes = self.phase.table.magnitudes();
-        let saturates = singular.any(|own| rests(self.phase, &magnitudes, k, own.0) > 0);
+        let saturates = singular.any(|own| rests(self.phase, self.magnitudes, k, own.0) > 0);
         let inner = (1..4).map(|part| piece.from + piece.length() * f64::from(part) / 4.0);
         (saturates && piece.length() > 4.0 * SHORTEST).then(|| piece.cut(inner, FRESH_POINTS))
     }
@@ -340,7 +342,7 @@ impl Refiner<'_> {
     /// layer or a brief bang arc is there, which a higher degree only spreads.
     fn isolate_layer(&self, piece: Piece) -> Option<Vec<Piece>> {
         let mesh = &self.phase.mesh;
-        let k = mesh.edges.partition_point(|&edge| edge <= piece.from.midpoint(piece.to)) - 1;
+        let k = self.interval_of(&piece);
         let (peak, arc) = (*self.errors.peaks.get(k)?, &mesh.segment(k).intervals);
         let is_at_end = peak.abs() > 0.7 && k == if peak < 0.0 { arc.start } else { arc.end - 1 };
         let cut = piece.from + piece.length() * if peak < 0.0 { 0.25 } else { 0.75 };

@@ -53,9 +53,17 @@ impl Planner {
                 (&solution.phases[index], &errors.phases[index], &features[index]);
             let levels: Vec<f64> = errors.levels.iter().map(|level| level * factor).collect();
             plan.has_drifted |= errors.drifts;
-            let sizes = sizes(phase, &errors.sizes, plan.has_drifted);
-            let refiner =
-                Refiner { phase, errors, levels: &levels, sizes: &sizes, features, tolerance };
+            let magnitudes = &phase.table.magnitudes();
+            let sizes = sizes(phase, &errors.sizes, magnitudes, plan.has_drifted);
+            let refiner = Refiner {
+                phase,
+                errors,
+                levels: &levels,
+                sizes: &sizes,
+                features,
+                magnitudes,
+                tolerance,
+            };
             plan.plan(&refiner, &problem.phases[index], problem.sense, solution.estimate);
         }
         self.meshes()
@@ -76,12 +84,11 @@ impl Planner {
 
 /// The sizes of the states and the costates, and of the controls if path constraints, boundary arcs
 /// or a drift make their polynomials matter.
-fn sizes(phase: &PhaseSolution, parts: &[f64], has_drifted: bool) -> Vec<f64> {
+fn sizes(phase: &PhaseSolution, parts: &[f64], magnitudes: &[f64], has_drifted: bool) -> Vec<f64> {
     let (columns, segments) = (phase.table.columns, &phase.mesh.segments);
     let matter = has_drifted
         || columns.paths > 0
         || segments.iter().any(|own| !own.is_touch && !own.states.is_empty());
-    let magnitudes = phase.table.magnitudes();
     let controls = magnitudes[columns.control_values()].iter().filter(|_| matter);
     parts.iter().copied().chain(controls.map(|&size| if size > 0.0 { size } else { 1.0 })).collect()
 }

@@ -196,6 +196,20 @@ impl Table {
         self.accumulate(nodes, basis.iter().copied(), columns, out);
     }
 
+    /// The polynomial through one column's Gauss points, at any τ of an interval. `basis` is a workspace.
+    pub fn gauss_polynomial(
+        &self,
+        interval: usize,
+        column: usize,
+        tau: f64,
+        basis: &mut Vec<f64>,
+    ) -> f64 {
+        let mut value = [0.0];
+        self.scheme(interval).basis(Support::Gauss, tau, basis);
+        self.combine((interval, Support::Gauss), basis, column..column + 1, &mut value);
+        value[0]
+    }
+
     #[inline]
     fn accumulate(
         &self,
@@ -204,7 +218,7 @@ impl Table {
         columns: Range<usize>,
         out: &mut [f64],
     ) {
-        let skipped = usize::from(matches!(support, Support::Gauss | Support::WithEnd));
+        let skipped = usize::from(!support.has_start());
         let width = self.columns.width();
         let rows =
             self.numbers[(self.first_rows[interval] + skipped) * width..].chunks_exact(width);
@@ -225,7 +239,7 @@ impl Table {
         columns: Range<usize>,
         out: &mut [Lanes],
     ) {
-        let skipped = usize::from(matches!(support, Support::Gauss | Support::WithEnd));
+        let skipped = usize::from(!support.has_start());
         let width = self.columns.width();
         let rows =
             &self.numbers[(self.first_rows[interval] + skipped) * width..][..basis.len() * width];

@@ -56,11 +56,16 @@ pub(crate) fn hold(
     connect_ends(phase, structure, steering);
 }
 
+/// The bound of the control at which the constraint `rises`, or else falls.
+fn pushing(steering: Steering, rises: bool) -> Regime {
+    if rises == steering.raises { Regime::Upper } else { Regime::Lower }
+}
+
 /// Makes the control carry the constraint from each arc to the next, where the points are too few to show how.
 ///
 /// Between arcs on one bound nothing is needed. From one bound to the other it takes a bang arc in that direction.
 fn connect_arcs(structure: &mut Structure, marks: &[Mark], steering: Steering, bounds: Bounds) {
-    let Steering { constraint, control, raises } = steering;
+    let Steering { constraint, control, .. } = steering;
     let arcs = (0..structure.len()).filter(|&index| structure[index].1[constraint].is_on_bound());
     for pair in Vec::from_iter(arcs).windows(2).rev() {
         let (gap, next) = (pair[0] + 1..pair[1], pair[1]);
@@ -79,9 +84,7 @@ fn connect_arcs(structure: &mut Structure, marks: &[Mark], steering: Steering, b
             }
             continue;
         }
-        let is_high = (to == Regime::Upper) == raises;
-        (bang[constraint], bang[control]) =
-            (Regime::Free, if is_high { Regime::Upper } else { Regime::Lower });
+        (bang[constraint], bang[control]) = (Regime::Free, pushing(steering, to == Regime::Upper));
         let may_cross = structure[gap.clone()]
             .iter()
             .any(|own| own.1[control] == bang[control] || !own.1[control].is_on_bound());
@@ -98,7 +101,7 @@ fn connect_arcs(structure: &mut Structure, marks: &[Mark], steering: Steering, b
 /// Adds the bang arcs, too brief for any point to show, between an arc and an end of the phase at which
 /// the constraint is off its bound.
 fn connect_ends(phase: &PhaseSolution, structure: &mut Structure, steering: Steering) {
-    let (Steering { constraint, control, raises }, table) = (steering, &phase.table);
+    let (Steering { constraint, control, .. }, table) = (steering, &phase.table);
     let (column, bounds) = (table.columns.value(constraint), phase.signals[constraint].bounds);
     for (is_start, row, k) in
         [(true, table.first_row(), 0), (false, table.last_row(), table.intervals() - 1)]
@@ -109,9 +112,8 @@ fn connect_ends(phase: &PhaseSolution, structure: &mut Structure, steering: Stee
         if !bang[constraint].is_on_bound() || gap.abs() <= JUMP * table.magnitudes()[column] {
             continue;
         }
-        let is_high = (gap > 0.0) ^ raises ^ is_start;
         (bang[constraint], bang[control]) =
-            (Regime::Free, if is_high { Regime::Upper } else { Regime::Lower });
+            (Regime::Free, pushing(steering, (gap > 0.0) == is_start));
         if !bang[control].narrow(phase.signals[control].bounds).is_fixed() {
             continue;
         }

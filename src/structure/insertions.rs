@@ -5,7 +5,6 @@
 //! If the wrong sign reaches a switch, the switching function crosses zero the wrong way. That is how
 //! bang arcs mimic a singular one, which lies on the edge between the two vertices.
 
-use crate::gauss::Support;
 use crate::hamiltonian::Instant;
 use crate::mesh::Regime;
 use crate::solution::PhaseSolution;
@@ -31,12 +30,12 @@ pub(super) fn find(phase: &PhaseSolution, instant: &mut Instant) -> Vec<Insertio
     let (mesh, table, columns) = (&phase.mesh, &phase.table, phase.table.columns);
     let (magnitudes, mut insertions) = (table.magnitudes(), Vec::new());
     for signal in columns.states..columns.signals() {
-        let regimes = mesh.segments.iter().map(|segment| segment.signal(signal, columns.states));
         // Beside a singular arc, such a pull is the error of the junction.
-        if regimes.clone().any(|regime| matches!(regime, Regime::Singular | Regime::Boundary)) {
+        if !mesh.is_bang_bang(signal, columns.states) {
             continue;
         }
-        let regimes: Vec<Regime> = regimes.collect();
+        let regimes =
+            Vec::from_iter(mesh.segments.iter().map(|own| own.signal(signal, columns.states)));
         for (index, segment) in mesh.segments.iter().enumerate() {
             let regime = regimes[index];
             if !regime.is_on_bound() || segment.is_touch {
@@ -103,10 +102,9 @@ fn samples(
 ) -> impl Iterator<Item = Sample> {
     let (count, edges, mut basis) = (8 * phase.mesh.points[k], &phase.mesh.edges, Vec::new());
     (0..=count).map(move |step| {
-        let (share, mut value) = (step as f64 / count as f64, [0.0]);
-        phase.table.scheme(k).basis(Support::Gauss, 2.0 * share - 1.0, &mut basis);
-        phase.table.combine((k, Support::Gauss), &basis, column..column + 1, &mut value);
+        let share = step as f64 / count as f64;
+        let value = phase.table.gauss_polynomial(k, column, 2.0 * share - 1.0, &mut basis);
         let fraction = edges[k] * (1.0 - share) + edges[k + 1] * share;
-        Sample { interval: k, fraction, pull: factor * value[0] }
+        Sample { interval: k, fraction, pull: factor * value }
     })
 }
