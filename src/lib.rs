@@ -87,6 +87,7 @@ mod structure;
 mod tape;
 mod text;
 mod threads;
+mod thresholds;
 mod transcription;
 
 pub use {nalgebra, nalgebra_sparse, num_dual};

@@ -80,6 +80,11 @@ impl Segment {
         self.regimes.iter().any(|regime| regime.is_on_bound())
     }
 
+    /// Whether it is the touch with which an arc of second order begins.
+    pub fn is_entry(&self) -> bool {
+        self.is_touch && self.regimes.contains(&Regime::Singular)
+    }
+
     pub fn enters_boundary(&self) -> bool {
         self.regimes.contains(&Regime::Boundary)
     }
@@ -149,6 +154,14 @@ impl Mesh {
     /// Those of the controls.
     pub fn regimes(&self, interval: usize) -> &[Regime] {
         &self.segment(interval).regimes
+    }
+
+    /// Whether holding a path constraint in an interval also holds its slope: in a touch, or on an arc of
+    /// second order.
+    pub fn holds_slope(&self, interval: usize, path: usize) -> bool {
+        let earlier = self.segments.iter().rev().skip_while(|own| own.intervals.start > interval);
+        let mut arc = earlier.take_while(|own| own.path(path).is_on_bound());
+        self.segment(interval).is_touch || arc.any(Segment::is_entry)
     }
 
     /// Whether the first interval of a segment has to stop the ripple of a boundary arc. A touch at either

@@ -138,8 +138,25 @@ fn weights(
         let of_size = |size: f64| (step * unit / size, size);
         let (error, size) = match unknown {
             Unknown::Variable(Variable::State { at, node: Node::End, state }) => at_end(at, state),
-            Unknown::Variable(variable @ (Variable::Parameter(_) | Variable::Time { .. })) => {
+            Unknown::Variable(variable @ Variable::Parameter(_)) => {
                 of_size(scales.variable(variable))
+            }
+            Unknown::Variable(variable @ Variable::Time { phase, index }) => {
+                // A time is as wrong as what lags in the segments on either side of it.
+                let segments = solution.phases[phase]
+                    .mesh
+                    .segments
+                    .iter()
+                    .take(index + 1)
+                    .skip(index.max(1) - 1);
+                let lags =
+                    segments.flat_map(|own| &measured[phase].differences[own.intervals.clone()]);
+                let lag = lags.fold(0.0, |most, own| own.lag.max(most));
+                of_size(
+                    scales
+                        .variable(variable)
+                        .min(((step * unit).abs() / lag).max(f64::MIN_POSITIVE.sqrt())),
+                )
             }
             Unknown::Multiplier(Row::Quadrature { at, state }) => {
                 at_end(at, measured[at.phase].sizes.parts.len() / 2 + state)

@@ -23,6 +23,9 @@ pub(super) struct Difference {
     pub at_end: Vec<f64>,
     /// The τ at which a state is furthest off.
     pub peak: f64,
+    /// Its largest error, if that is only because a steep part of the solution comes early or late. The cause
+    /// is then whatever is wrong with the times, and the other fields are for equal τ.
+    pub lag: f64,
     /// Whether the controls' polynomials miss the tolerance by more than the states' own error shows.
     pub drifts: bool,
 }
@@ -55,23 +58,8 @@ impl Comparison<'_> {
         exemptions: &mut Vec<Exemption>,
     ) -> Difference {
         let (columns, nodes) = (self.phase.table.columns, self.nodes(halves));
-        let (width, parts) = (columns.width(), &self.sizes.parts);
-        let (mut rows, mut basis) = (vec![0.0; nodes.len() * width], Vec::new());
-        let (mut errors, mut at_touch) =
-            (Vec::with_capacity(nodes.len() * parts.len()), Vec::new());
-        for (node, own) in nodes.iter().zip(rows.chunks_exact_mut(width)) {
-            let better = self.corrected.table.row(node.row);
-            let sampled = self.sample(k, node.tau, time(better), &mut basis, own);
-            at_touch.push(
-                (sampled.min(k)..=sampled.max(k)).any(|k| self.phase.mesh.segment(k).is_touch),
-            );
-            let compared = columns.state_values().chain(columns.costates()).zip(parts);
-            errors.extend(compared.map(|(column, size)| (better[column] - own[column]) / size));
-        }
-        for contact in self.contacts.iter().filter(|contact| contact.intervals.contains(&k)) {
-            self.exempt(k, contact, (&nodes, &rows, &at_touch), &mut errors, exemptions);
-        }
-
+        let parts = &self.sizes.parts;
+        let (mut rows, mut errors) = self.errors(k, &nodes, true, exemptions);
         for (node, errors) in nodes.iter().zip(errors.chunks_exact(parts.len())) {
             let at = time(self.corrected.table.row(node.row));
             for (part, error) in errors.iter().enumerate() {
@@ -81,6 +69,17 @@ impl Comparison<'_> {
                 peak.raise(error.abs(), || {
                     format!("`{name}` of `{}` at t = {at:.6}", self.phase.name)
                 });
+            }
+        }
+        let (whole, mut lag) = (self.largest(&errors), 0.0);
+        let [span, moved] = [
+            &self.phase.table.span(k)[1],
+            &time(self.corrected.table.row(nodes[nodes.len() - 1].row)),
+        ];
+        if whole > self.tolerance.primal && span != moved {
+            let (carried_rows, carried) = self.errors(k, &nodes, false, &mut Vec::new());
+            if self.largest(&carried) < whole / 3.0 {
+                (rows, errors, lag) = (carried_rows, carried, whole);
             }
         }
         let at_end = errors[errors.len() - parts.len()..].to_vec();
@@ -109,8 +108,48 @@ impl Comparison<'_> {
             local,
             at_end,
             peak,
+            lag,
             drifts: drift.is_some_and(|drift| drift > self.tolerance.primal),
         }
+    }
+
+    /// The solution's row at each node, and the errors of its states and costates: at equal times, or else at equal τ.
+    fn errors(
+        &self,
+        k: usize,
+        nodes: &[Node],
+        at_equal_times: bool,
+        exemptions: &mut Vec<Exemption>,
+    ) -> (Vec<f64>, Vec<f64>) {
+        let (table, parts) = (&self.phase.table, &self.sizes.parts);
+        let (columns, width) = (table.columns, table.columns.width());
+        let (mut rows, mut basis) = (vec![0.0; nodes.len() * width], Vec::new());
+        let (mut errors, mut at_touch) =
+            (Vec::with_capacity(nodes.len() * parts.len()), Vec::new());
+        for (node, own) in nodes.iter().zip(rows.chunks_exact_mut(width)) {
+            let better = self.corrected.table.row(node.row);
+            let (sampled, tau) =
+                if at_equal_times { self.place(k, node.tau, time(better)) } else { (k, node.tau) };
+            table.sample(sampled, tau, &mut basis, own);
+            at_touch.push(
+                (sampled.min(k)..=sampled.max(k)).any(|k| self.phase.mesh.segment(k).is_touch),
+            );
+            let compared = columns.state_values().chain(columns.costates()).zip(parts);
+            errors.extend(compared.map(|(column, size)| (better[column] - own[column]) / size));
+        }
+        for contact in self.contacts.iter().filter(|contact| contact.intervals.contains(&k)) {
+            self.exempt(k, contact, (nodes, &rows, &at_touch), &mut errors, exemptions);
+        }
+        (rows, errors)
+    }
+
+    /// In terms of the primal tolerance.
+    fn largest(&self, errors: &[f64]) -> f64 {
+        let halves = errors.chunks_exact(self.phase.table.columns.states);
+        let weighted = halves.zip([1.0, self.tolerance.costate_weight()].into_iter().cycle());
+        weighted
+            .flat_map(|(own, weight)| own.iter().map(move |error| weight * error.abs()))
+            .fold(0.0, f64::max)
     }
 
     /// How far the states drift in an interval under the controls' polynomials, if that is above `least`.
@@ -162,21 +201,15 @@ impl Comparison<'_> {
         nodes
     }
 
-    /// Samples the solution at a time, and gives the interval. Unless the correction moved that, τ is known better than the time.
-    fn sample(
-        &self,
-        k: usize,
-        tau: f64,
-        time: f64,
-        basis: &mut Vec<f64>,
-        out: &mut [f64],
-    ) -> usize {
+    /// The solution's interval and τ at a time. Unless the correction moved that, τ is known better than the time.
+    /// A time that is only just beyond the interval stays in it, since the costates may jump at its end.
+    fn place(&self, k: usize, tau: f64, time: f64) -> (usize, f64) {
         let (table, [start, end]) = (&self.phase.table, self.phase.table.span(k));
         let moved = (start + (end - start) * (tau + 1.0) / 2.0 - time).abs();
-        let is_same = moved <= 8.0 * f64::EPSILON * start.abs().max(end.abs());
-        let (k, tau) = if is_same { (k, tau) } else { table.locate(time) };
-        table.sample(k, tau, basis, out);
-        k
+        let least =
+            if tau.abs() == 1.0 { self.tolerance.resolution() * (end - start) } else { 0.0 };
+        let is_same = moved <= least.max(8.0 * f64::EPSILON * start.abs().max(end.abs()));
+        if is_same { (k, tau) } else { table.locate(time) }
     }
 
     /// Lowers the errors of the costates at a contact to what shows in its constraint.

@@ -154,6 +154,29 @@ impl<'a> Instant<'a> {
         (0..self.phase.sizes.controls).filter_map(steers).collect()
     }
 
+    /// The same for its second derivative, in a phase of this `length`. `sizes` are those of the signals.
+    pub fn bending_controls(
+        &mut self,
+        signal: usize,
+        length: f64,
+        sizes: &[f64],
+    ) -> Vec<(usize, bool)> {
+        let (states, controls) = (self.columns.states, self.columns.controls);
+        let bends = |control: usize| {
+            let (value, change) =
+                (self.minimizer.controls()[control], 1e-2 * sizes[states + control]);
+            let bounds = self.phase.controls[control].bounds;
+            let [before, after] = [-change, change].map(|change| {
+                self.minimizer.controls()[control] = bounds.clamp(value + change);
+                self.acceleration(signal, 1e-5 * length)
+            });
+            self.minimizer.controls()[control] = value;
+            let effect = (after? - before?) * length * length / sizes[signal];
+            (effect.abs() > 1e-6).then_some((control, effect > 0.0))
+        };
+        (0..controls).filter_map(bends).collect()
+    }
+
     /// Fills in the controls, path values, multipliers and H of every end row.
     pub fn complete_ends(&mut self, PhaseSolution { table, mesh, .. }: &mut PhaseSolution) {
         let extrapolated = table.columns.control_values().start..table.columns.costates().start;

@@ -127,12 +127,20 @@ impl Instant<'_> {
         let (curvature, terms) =
             (change.dot(&(&hessian * &change)), change.abs().dot(&(hessian.abs() * change.abs())));
         let slopes: f64 = (0..count).map(|j| minimizer.slope_terms(j) * change[j].abs()).sum();
-        match () {
-            () if curvature > NEGLIGIBLE * (terms + 0.1 * slopes) => Shape::Curved,
-            () if (0..count).any(|j| minimizer.influence(j) * change[j] != 0.0) => Shape::Linear(
+        if curvature > NEGLIGIBLE * (terms + 0.1 * slopes) {
+            return Shape::Curved;
+        }
+        // Controls that stand in for each other do nothing, and with no costates any H is flat.
+        let apart: f64 = (0..count).map(|j| minimizer.influence(j) * change[j].abs()).sum();
+        let is_idle = minimizer.influence_along(change.as_slice()) <= NEGLIGIBLE.sqrt() * apart
+            || (slopes < NEGLIGIBLE.sqrt() * apart
+                && minimizer.typical_curvature(change.as_slice()).abs()
+                    > NEGLIGIBLE.sqrt() * apart);
+        match is_idle {
+            true => Shape::Unknown,
+            false => Shape::Linear(
                 limits.iter().map(|(normal, room)| (normal.dot(&change), *room)).collect(),
             ),
-            () => Shape::Unknown,
         }
     }
 }

@@ -12,7 +12,7 @@
 //! marked `flat`.
 
 use super::quadratic::{Hold, Program};
-use crate::derivatives::{Differentiator, Fault, Sparsity};
+use crate::derivatives::{Differentiator, Fault, Sparsity, irregular};
 use crate::problem::{Bounds, CheckedPhase};
 
 const MOST_STEPS: usize = 12;
@@ -164,6 +164,31 @@ impl<'a> Minimizer<'a> {
     /// How much a typical change of a control would move H, with typical costates.
     pub fn influence(&self, control: usize) -> f64 {
         self.column(control, &self.weight_sizes, f64::abs)
+    }
+
+    /// The same for a scaled change of several controls, whose effects may cancel.
+    pub fn influence_along(&self, change: &[f64]) -> f64 {
+        let rates = self
+            .jacobian
+            .chunks_exact(change.len())
+            .map(|row| row.iter().zip(change).map(|(a, b)| a * b).sum::<f64>());
+        rates.zip(&self.weight_sizes).map(|(rate, weight)| (rate * weight).abs()).sum()
+    }
+
+    /// The curvature of H along such a change, if the costates had typical sizes.
+    pub fn typical_curvature(&mut self, change: &[f64]) -> f64 {
+        let sizes = self.weight_sizes.iter().enumerate();
+        let weights: Vec<f64> = sizes.map(|(output, size)| size * irregular(output)).collect();
+        let (map, first) = (&self.phase.point_map, self.phase.sizes.control_inputs().start);
+        if self.work.hessian(map, &self.sparsity, &self.input, &weights, &mut self.entries).is_err()
+        {
+            return 0.0;
+        }
+        let step = |input: usize| change[input - first] * self.control_scales[input - first];
+        let entries = self.sparsity.hessian().iter().zip(&self.entries);
+        entries
+            .map(|(&(a, b), entry)| entry * step(a) * step(b) * if a == b { 1.0 } else { 2.0 })
+            .sum()
     }
 
     fn column(&self, control: usize, weights: &[f64], map: impl Fn(f64) -> f64) -> f64 {

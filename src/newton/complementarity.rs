@@ -185,7 +185,7 @@ impl<'a> Search<'a> {
         // The share of the first residuals that is left.
         let (mut left, mut shift, mut shortfall) = (1.0, 0.0, f64::INFINITY);
         let mut first_size = None;
-        for _ in 0..MOST_ITERATIONS {
+        for iteration in 0..MOST_ITERATIONS {
             // No limit is stiffer than a rigid one, or those that repeat each other would be singular.
             let gives: Vec<f64> = (0..count).map(|k| gaps[k] + self.forces[k] / RIGID).collect();
             let springs: Vec<f64> = (0..count).map(|k| self.forces[k] / gives[k]).collect();
@@ -237,6 +237,10 @@ impl<'a> Search<'a> {
             // Far from a minimum, the linear problem may have none.
             if shift > 0.0 && whole > NONLINEAR {
                 return Some(whole);
+            }
+            // At this pace the iterations would not remove the residuals.
+            if 6 * iteration >= MOST_ITERATIONS && left > 0.9 {
+                break;
             }
             // Where the curvature is low, that root is only a small part of what is left.
             let is_at_rest = size(&direction.step) < resolution.max(0.1 * whole);

@@ -275,7 +275,8 @@ fn linearize(
         );
         let mut nlp = Scaled::new(inner, scales, 1.0).giving_way(resolution);
         let entries = nlp.entries();
-        let (shape, mut start) = (nlp.shape(entries), nlp.primal());
+        let (mut shape, mut start) = (nlp.shape(entries), nlp.primal());
+        nlp.clear_departures(&mut shape, solution, scales);
         let rows = multipliers.iter().enumerate();
         start.multipliers =
             rows.map(|(row, y)| y / (nlp.row_factor(row) * nlp.cost_unit())).collect();
@@ -362,8 +363,8 @@ fn regularization(
             // The two points of a touch are nearly one, and yet their difference holds its slope.
             let least = match row {
                 Row::Collocation { .. } => ROUNDING,
-                Row::Path { at, .. }
-                    if nlp.inner.layout.phases[at.phase].mesh.segment(at.interval).is_touch =>
+                Row::Path { at, path, .. }
+                    if nlp.inner.layout.phases[at.phase].mesh.holds_slope(at.interval, path) =>
                 {
                     ROUNDING * ROUNDING
                 }

@@ -14,7 +14,7 @@ use crate::mesh::{Mesh, Regime, Segment};
 use crate::solution::{Columns, PhaseSolution};
 use crate::structure::segments::Structure;
 use crate::structure::touches::{self, Touch};
-use crate::structure::{Features, overlaps, rests};
+use crate::structure::{Features, boundary_arcs, overlaps, rests};
 
 /// Below this decay of the coefficients, more intervals gain more than a higher degree.
 const SMOOTH: f64 = 0.8;
@@ -52,6 +52,8 @@ pub(super) struct Refiner<'a> {
     /// Those of the table's columns.
     pub magnitudes: &'a [f64],
     pub tolerance: f64,
+    /// An interval with a lower level is left for a later mesh.
+    pub waiting: f64,
 }
 
 impl Refiner<'_> {
@@ -71,6 +73,7 @@ impl Refiner<'_> {
 
         // The spectra do not show all that an interval is needed for, such as the integrands.
         let worst = levels.iter().copied().fold(0.0, f64::max);
+        let is_gaining = worst < memory.worst / 2.0;
         let was_harmful = memory
             .coarsened
             .iter()
@@ -78,17 +81,9 @@ impl Refiner<'_> {
         (memory.keeps_points, memory.worst) =
             (memory.keeps_points || was_harmful, worst.max(self.tolerance));
 
-        let ringing = ringing::find(self.phase, self.sizes, self.tolerance);
-        // A constraint on the states makes ripples of its own.
-        let loads: Vec<[f64; 2]> = self.features.contacts.loads.iter().map(|own| own.1).collect();
-        let is_loaded = |k: usize| {
-            let span = self.phase.table.span(k);
-            overlaps(&loads, span)
-                || overlaps(&self.features.contacts.junctions, span)
-                || !mesh.segment(k).states.is_empty()
-        };
+        let ringing = self.ringing(is_gaining);
         let piece = |k: usize| Piece {
-            ringing: if is_loaded(k) { Ringing::Quiet } else { ringing[k] },
+            ringing: ringing[k],
             level: Some(levels[k]),
             ..Piece::new([mesh.edges[k], mesh.edges[k + 1]], mesh.points[k], k == 0)
         };
@@ -134,6 +129,26 @@ impl Refiner<'_> {
         self.assemble(&pieces, structure, touches, memory)
     }
 
+    /// A constraint on the states makes ripples that are no layers. Those that a junction sends along a
+    /// free arc are left to it, as long as refinement `is_gaining`.
+    fn ringing(&self, is_gaining: bool) -> Vec<Ringing> {
+        let (mesh, contacts) = (&self.phase.mesh, &self.features.contacts);
+        let loads: Vec<[f64; 2]> = contacts.loads.iter().map(|own| own.1).collect();
+        let mut ringing = ringing::find(self.phase, self.sizes, self.tolerance);
+        for (k, own) in ringing.iter_mut().enumerate() {
+            let span = self.phase.table.span(k);
+            let waits =
+                is_gaining && *own == Ringing::Inherited && k > 0 && k + 1 < mesh.intervals();
+            if overlaps(&contacts.junctions, span)
+                || !mesh.segment(k).states.is_empty()
+                || (overlaps(&loads, span) && !waits)
+            {
+                *own = Ringing::Quiet;
+            }
+        }
+        ringing
+    }
+
     /// Raises the degree of all intervals, or else halves them all.
     ///
     /// An equality on the states holds only at the Gauss points, so the error of each interval stays in all
@@ -175,6 +190,12 @@ impl Refiner<'_> {
         let firsts =
             structure.iter().map(|(start, _)| pieces.partition_point(|piece| piece.from < *start));
         let firsts: Vec<usize> = firsts.chain([pieces.len()]).collect();
+        let entries = self
+            .features
+            .steering
+            .iter()
+            .flat_map(|&pair| boundary_arcs::entries(&structure, pair, self.tolerance));
+        let touches: Vec<Touch> = entries.chain(touches.iter().copied()).collect();
         let segments = firsts.windows(2).zip(structure);
         let Columns { states, controls, paths } = self.phase.table.columns;
         let mut next = Mesh {
@@ -267,7 +288,8 @@ impl Refiner<'_> {
 
     /// Raises the degree of a piece, or splits it, if its error is too large.
     fn sharpen(&self, piece: Piece) -> Vec<Piece> {
-        let Some(level) = piece.level.filter(|&level| level > self.tolerance) else {
+        let Some(level) = piece.level.filter(|&level| level > self.tolerance.max(self.waiting))
+        else {
             return vec![piece];
         };
         match piece.ringing {

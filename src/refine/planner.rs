@@ -22,16 +22,20 @@ const SETBACK: f64 = 30.0;
 const FIRST_STEPS: usize = 64;
 
 /// Plans one mesh after another, and remembers which arcs and merges did not hold.
-pub(crate) struct Planner(Vec<PhasePlan>);
+pub(crate) struct Planner {
+    plans: Vec<PhasePlan>,
+    last_error: Option<f64>,
+}
 
 impl Planner {
     pub fn new(first: &Solution) -> Self {
-        Self(first.phases.iter().map(|phase| PhasePlan::new(&phase.mesh)).collect())
+        let plans = first.phases.iter().map(|phase| PhasePlan::new(&phase.mesh)).collect();
+        Self { plans, last_error: None }
     }
 
     /// The meshes as they were last planned.
     pub fn meshes(&self) -> Vec<Mesh> {
-        self.0.iter().map(|plan| plan.planned.clone()).collect()
+        self.plans.iter().map(|plan| plan.planned.clone()).collect()
     }
 
     /// The meshes that should bring a solution with these errors and arcs within `tolerance`.
@@ -48,7 +52,12 @@ impl Planner {
         // An error that no step has measured does not say by how much.
         let known = if errors.is_local { (100.0 * tolerance).min(1.0) } else { 1.0 };
         let factor = (errors.overall().min(known) / worst).max(1.0);
-        for (index, plan) in self.0.iter_mut().enumerate() {
+        // What three more meshes like the last would leave of the worst level is as yet no obstacle, and
+        // is often only its echo.
+        let last = self.last_error.replace(errors.overall());
+        let gain = last.map_or(0.0, |last| (errors.overall() / last).min(0.1));
+        let waiting = (worst * factor).min(1.0) * gain.powi(3);
+        for (index, plan) in self.plans.iter_mut().enumerate() {
             let (phase, errors, features) =
                 (&solution.phases[index], &errors.phases[index], &features[index]);
             let levels: Vec<f64> = errors.levels.iter().map(|level| level * factor).collect();
@@ -63,15 +72,27 @@ impl Planner {
                 features,
                 magnitudes,
                 tolerance,
+                waiting,
             };
             plan.plan(&refiner, &problem.phases[index], problem.sense, solution.estimate);
         }
         self.meshes()
     }
 
+    /// Whether the meshes hold arcs that were only just added.
+    pub fn is_tentative(&self) -> bool {
+        self.plans.iter().any(|plan| plan.is_amended)
+    }
+
+    /// The meshes without those arcs.
+    pub fn retract(&mut self) -> Vec<Mesh> {
+        self.plans.iter_mut().filter(|plan| plan.is_amended).for_each(|plan| _ = plan.retract());
+        self.meshes()
+    }
+
     /// Takes note of the meshes that were solved. They hold nothing if the planned ones failed.
     pub fn solved(&mut self, solution: &Solution) {
-        for (plan, phase) in self.0.iter_mut().zip(&solution.phases) {
+        for (plan, phase) in self.plans.iter_mut().zip(&solution.phases) {
             if plan.planned.is_structured() && !phase.mesh.is_structured() {
                 plan.release();
             }
@@ -120,6 +141,7 @@ struct PhasePlan {
     amendments: usize,
     /// The mesh that would have come in place of the last one with such arcs, and the level before it.
     unamended: Option<(Mesh, f64)>,
+    is_amended: bool,
     has_drifted: bool,
 }
 
@@ -136,6 +158,7 @@ impl PhasePlan {
             steps: 0,
             amendments: 0,
             unamended: None,
+            is_amended: false,
             has_drifted: false,
         }
     }
@@ -149,6 +172,7 @@ impl PhasePlan {
         estimate: Estimate,
     ) {
         let level = refiner.levels.iter().copied().fold(0.0, f64::max);
+        self.is_amended = false;
         // Arcs that could not be read from a rough solution get another try on a far better one.
         if self.refuted_arcs.max(self.refuted_touches) < MOST_REFUTED {
             self.level_at_last_try = level;
@@ -192,7 +216,8 @@ impl PhasePlan {
         let arcs = arcs.unwrap_or_else(|| segments::none(refiner.phase));
         let mut touches = self.touches(refiner, sense);
         touches.append(&mut tangential);
-        if self.amendments > amendments {
+        self.is_amended = self.amendments > amendments;
+        if self.is_amended {
             let kept = segments::kept(refiner.phase);
             self.unamended =
                 Some((refiner.next_mesh(kept, &touches, &mut self.memory.clone()), level));
@@ -231,7 +256,7 @@ impl PhasePlan {
         let may_add = self.refuted_touches < MOST_REFUTED
             && phase.mesh.has_arcs()
             && segments::keeps_its_segments(phase, &self.planned);
-        let pairs = features.first_order.iter().filter(|_| may_add);
+        let pairs = features.steering.iter().filter(|pair| may_add && pair.order == 1);
         pairs.flat_map(|&pair| boundary_arcs::tangential(phase, pair, *tolerance)).collect()
     }
 
@@ -266,7 +291,7 @@ impl PhasePlan {
         if estimate.costate < SOUND * SOUND {
             segments::insert(&mut amended, refiner.features, noise);
         }
-        let amended = self.with_boundaries(refiner, model, amended);
+        let amended = self.with_boundaries(refiner, model, amended)?;
         if amended != kept && self.amendments < MOST_STUCK {
             (self.amendments, self.stuck) = (self.amendments + 1, 0);
             return Some(amended);
@@ -286,7 +311,7 @@ impl PhasePlan {
             // Leaving out a short last arc may be what refuted the arcs before.
             let arcs = segments::propose(refiner.phase, refiner.features, self.refuted_arcs > 0);
             self.with_boundaries(refiner, model, arcs)
-        })
+        })?
     }
 
     /// The same arcs, with each constraint on the states held where a singular control keeps it on its
@@ -296,11 +321,11 @@ impl PhasePlan {
         refiner: &Refiner,
         model: &CheckedPhase,
         mut arcs: Structure,
-    ) -> Structure {
-        let pairs =
-            refiner.features.first_order.iter().filter(|_| self.refuted_arcs + 1 < MOST_REFUTED);
-        pairs.for_each(|&pair| boundary_arcs::hold(model, refiner.phase, &mut arcs, pair));
-        arcs
+    ) -> Option<Structure> {
+        let mut pairs =
+            refiner.features.steering.iter().filter(|_| self.refuted_arcs + 1 < MOST_REFUTED);
+        pairs.clone().for_each(|&pair| boundary_arcs::hold(model, refiner.phase, &mut arcs, pair));
+        pairs.all(|&pair| boundary_arcs::are_tangent(&arcs, pair)).then_some(arcs)
     }
 
     /// The touches that were borne out, and any new ones.

@@ -7,14 +7,14 @@ use super::budget::{Budget, Goal};
 use super::capacity;
 use super::engine::Engine;
 use super::judgement::Judgement;
-use super::options::ITERATIONS_A_MESH;
 use super::retries::{self, Stage};
 use super::task::Task;
 use crate::InputError;
-use crate::accuracy::Errors;
+use crate::mesh::Mesh;
 use crate::newton::NONLINEAR;
 use crate::refine::Planner;
 use crate::solution::{Solution, Status};
+use crate::start::guess_is_as_near;
 
 const FRUITLESS: &str = "over a thousand iterations on finer meshes did not halve it; the controls may \
     chatter or have many local optima, so try a finer first mesh or a better guess, or set IPOPT's `max_iter` to go on";
@@ -56,13 +56,18 @@ pub(super) fn adapt(
             refining_to: Some(goal.tolerance),
             is_promised: goal.is_promised,
         };
-        let next = retries::on_mesh(
-            task,
-            engine,
-            trial,
-            Some(&improved(&current)),
-            stage(task, engine, errors),
-        )?;
+        let stage =
+            if planner.is_tentative() { Stage::Tentative } else { stage(task, &current, &meshes) };
+        let start = improved(&current);
+        let mut next = retries::on_mesh(task, engine, trial, Some(&start), stage)?;
+        if stage == Stage::Tentative
+            && next.status() != Status::Solved
+            && !task.ends_with(next.status())
+        {
+            let trial = Trial { meshes: &planner.retract(), ..trial };
+            next = retries::on_mesh(task, engine, trial, Some(&start), Stage::Refining)?;
+        }
+        drop(start);
         match next.status() {
             Status::Solved => planner.solved(next.solution()),
             Status::TimeLimit => {
@@ -81,14 +86,14 @@ pub(super) fn adapt(
     Ok(best.ending(status, reason))
 }
 
-fn stage(task: &Task, engine: &Engine, last: &Errors) -> Stage {
-    // A guess that needed a long search is no better a start than where that ended.
-    let first = &engine.history[0];
-    let guess_serves =
-        task.is_cold && first.status == Status::Solved && 2 * first.iterations < ITERATIONS_A_MESH;
+fn stage(task: &Task, last: &Attempt, meshes: &[Mesh]) -> Stage {
+    let Judgement { errors, scales, .. } = &last.judgement;
     let cost_error =
-        last.quadrature.min(if last.is_local { f64::INFINITY } else { last.estimate().cost });
-    if guess_serves && cost_error > NONLINEAR { Stage::Restarting } else { Stage::Refining }
+        errors.quadrature.min(if errors.is_local { f64::INFINITY } else { errors.estimate().cost });
+    let restarts = task.is_cold
+        && cost_error > NONLINEAR
+        && guess_is_as_near(&task.problem, meshes, last.solution(), scales);
+    if restarts { Stage::Restarting } else { Stage::Refining }
 }
 
 /// A solution with any controls that give a lower H, to start the next mesh from.

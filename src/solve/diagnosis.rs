@@ -23,7 +23,8 @@ pub(super) fn explain(
     let (status, reason) = match ending {
         Ending::Converged | Ending::Acceptable => return (Status::Solved, String::new()),
         Ending::Stopped if stop == Some(Status::Solved) => return (Status::Solved, String::new()),
-Ending::Stopped if stop != Some(Status::TimeLimit) => (Status::Cancelled, "the callback cancelled the solve".into()),
+        Ending::Stopped if stop == Some(Status::Stalled) => (Status::Stalled, "the iterates left the solution of the last mesh, and stayed far from feasible".into()),
+        Ending::Stopped if stop != Some(Status::TimeLimit) => (Status::Cancelled, "the callback cancelled the solve".into()),
         Ending::Stopped | Ending::TimeLimit => {
             (Status::TimeLimit, "the time limit was reached; raise it, or solve again from this iterate".into())
         }

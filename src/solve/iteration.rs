@@ -68,6 +68,8 @@ impl fmt::Display for Iteration {
 pub(super) struct Stagnation {
     /// The iteration at which the cost last changed, and the cost then.
     mark: (usize, f64),
+    /// The iterations since then at which the residuals were small.
+    near: usize,
 }
 
 impl Stagnation {
@@ -80,8 +82,34 @@ impl Stagnation {
         let residual = step.primal_infeasibility.max(step.dual_infeasibility).max(step.barrier);
         let has_moved = (step.cost - self.mark.1).abs() > 1e-3 * Self::SMALL * points as f64;
         if has_moved || step.restoration {
-            self.mark = (step.iteration, step.cost);
+            (self.mark, self.near) = ((step.iteration, step.cost), 0);
         }
-        residual < Self::SMALL && step.iteration >= self.mark.0 + Self::PATIENCE
+        // The first such iterations may only end one barrier problem, and lead to the next.
+        self.near += usize::from(residual < Self::SMALL);
+        residual < Self::SMALL
+            && 4 * self.near >= Self::PATIENCE
+            && step.iteration >= self.mark.0 + Self::PATIENCE
+    }
+}
+
+/// Notices that a warm start has left the solution that it began from. Its small barrier then allows only
+/// tiny steps, and another start is quicker.
+#[derive(Default)]
+pub(super) struct Excursion {
+    /// The infeasibility of the start, or one scaled unit.
+    limit: f64,
+    /// The last iteration that was within it.
+    mark: usize,
+}
+
+impl Excursion {
+    pub fn is_lost(&mut self, step: &Step) -> bool {
+        if step.iteration == 0 {
+            self.limit = step.primal_infeasibility.max(1.0);
+        }
+        if step.primal_infeasibility <= self.limit {
+            self.mark = step.iteration;
+        }
+        step.iteration >= self.mark + 3 * Stagnation::PATIENCE
     }
 }

@@ -168,7 +168,7 @@ pub(super) fn polish(
             if verdict.errors.overall() <= 0.7 * error {
                 (*solution, *judgement, ahead) = (polished, verdict, None);
             } else if polished.estimate.state > solution.estimate.state
-                || (verdict.errors.overall() / error - 1.0).abs() < SOUND
+                || verdict.errors.overall() < 1.5 * error
                 || ahead.replace((polished, verdict)).is_some()
             {
                 break;

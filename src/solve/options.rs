@@ -4,7 +4,7 @@ use crate::nlp::Ipopt;
 use crate::settings::{OptionValue, Resolved};
 
 /// The iterations allowed on one mesh when the user sets no limit.
-pub(super) const ITERATIONS_A_MESH: usize = 500;
+const ITERATIONS_A_MESH: usize = 500;
 
 /// What IPOPT is given besides the variables.
 #[derive(Clone, Copy)]

@@ -82,7 +82,9 @@ pub(super) enum Stage {
     /// The first, which refinement may change.
     First,
     Refining,
-    /// After a mesh whose cost has not one right digit, in a solve that began from the guess.
+    /// A mesh with arcs that were added on trial. Another is planned in case it fails.
+    Tentative,
+    /// After a mesh whose cost has not one right digit, and whose solution fits this one no better than the guess.
     Restarting,
 }
 
@@ -125,7 +127,7 @@ pub(super) fn on_mesh(
         if failure.as_ref().is_none_or(says_more) {
             failure = Some(attempt);
         }
-        if now.is_refining && engine.is_fruitless(task) {
+        if stage == Stage::Tentative || (now.is_refining && engine.is_fruitless(task)) {
             break;
         }
     }
@@ -269,7 +271,7 @@ fn situation(task: &Task, trial: Trial, earlier: Option<&Solution>, stage: Stage
         states.map(|(x, end)| x.guess.is_none() && !end.is_fixed()).collect();
     let points: usize = trial.meshes.iter().map(Mesh::total_points).sum();
     let is_small = 3 * points <= task.settings.max_points.min(1000 * phases.len());
-    let is_refining = matches!(stage, Stage::Refining | Stage::Restarting);
+    let is_refining = !matches!(stage, Stage::Given | Stage::First);
     Situation {
         has_earlier: earlier.is_some(),
         is_refining,

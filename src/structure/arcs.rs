@@ -25,12 +25,14 @@ const CLEAR: f64 = 1e-3;
 /// A mesh smears a jump over this many points on either side.
 const REACH: usize = 2;
 
-/// An active constraint on the states and a control that its rate depends on, as signals.
+/// An active constraint on the states and a control that steers it, as signals.
 #[derive(Clone, Copy)]
 pub(crate) struct Steering {
     pub constraint: usize,
     pub control: usize,
-    /// Whether more of the control raises that rate.
+    /// Of the first time derivative that has the control: 1 or 2.
+    pub order: usize,
+    /// Whether more of the control raises that derivative.
     pub raises: bool,
 }
 
@@ -40,7 +42,7 @@ pub(crate) struct Features {
     /// The signals of the controls that enter H linearly, and of the path constraints on and off
     /// which controls only ever jump.
     pub linear: Vec<usize>,
-    pub first_order: Vec<Steering>,
+    pub steering: Vec<Steering>,
     /// The two points on either side of each jump of a control on or off a path constraint.
     pub jumps: Vec<[f64; 2]>,
     pub kinks: Vec<f64>,
@@ -296,7 +298,10 @@ impl<'a, 'b> Reader<'a, 'b> {
         let switches = located.windows(2).filter(|pair| pair.iter().all(is_bang));
         self.features.switches.extend(switches.map(|pair| pair[1].start));
 
-        let regime = |segment: &Segment| segment.signal(signal, table.columns.states);
+        let regime = |segment: &Segment| match segment.signal(signal, table.columns.states) {
+            Regime::Singular if segment.is_touch => Regime::Boundary,
+            regime => regime,
+        };
         if self.phase.mesh.is_staircase()
             || segments.iter().all(|segment| regime(segment) == Regime::Free)
         {
@@ -441,14 +446,21 @@ impl<'a, 'b> Reader<'a, 'b> {
             runs.iter().filter(|r| r.kind != ArcKind::Interior).max_by_key(|r| r.points.len())
         {
             self.load(self.at((run.points.start + run.points.end) / 2, Columns::TIME));
-            let controls = self.instant.steering_controls(signal).into_iter();
-            self.features.first_order.extend(controls.map(|(control, raises)| Steering {
+            let (order, controls) = match self.instant.steering_controls(signal) {
+                none if none.is_empty() => {
+                    (2, self.instant.bending_controls(signal, self.phase.length(), self.sizes))
+                }
+                controls => (1, controls),
+            };
+            self.features.steering.extend(controls.into_iter().map(|(control, raises)| Steering {
                 constraint: signal,
                 control: states + control,
+                order,
                 raises,
             }));
         }
-        let is_first_order = self.features.first_order.iter().any(|pair| pair.constraint == signal);
+        let is_first_order =
+            self.features.steering.iter().any(|pair| pair.constraint == signal && pair.order == 1);
         // Where the mesh holds the constraint, its arcs end at mesh points and nothing is smeared.
         let held = self.phase.mesh.segments.iter().map(|segment| {
             let ends =
@@ -471,7 +483,7 @@ impl<'a, 'b> Reader<'a, 'b> {
             (touches.collect::<Vec<_>>(), TOUCHING * self.cost_rate / self.sizes[signal]);
         let mut starts = {
             let mut steering =
-                self.features.first_order.iter().filter(|pair| pair.constraint == signal);
+                self.features.steering.iter().filter(|pair| pair.constraint == signal);
             let is_regular = is_first_order
                 && steering.any(|pair| !self.instant.is_linear(self.phase, pair.control - states));
             let tangency = |point: usize, is_entry: bool| {
@@ -490,6 +502,18 @@ impl<'a, 'b> Reader<'a, 'b> {
                 tangency,
             )
         };
+        if !is_first_order {
+            let arcs = self
+                .phase
+                .mesh
+                .segments
+                .iter()
+                .filter(|own| !own.is_touch && own.signal(signal, states).is_on_bound());
+            let spans = arcs.map(|own| {
+                [table.span(own.intervals.start)[0], table.span(own.intervals.end - 1)[1]]
+            });
+            self.features.contacts.loads.extend(spans.map(|span| (signal, span)));
+        }
         for &(kind, [start, end]) in &held {
             starts.retain(|other| other.1 != start);
             starts.push((kind, start));

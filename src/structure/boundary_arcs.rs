@@ -52,8 +52,43 @@ pub(crate) fn hold(
         planned.extend(rest.map(|(start, _)| (start, regimes.clone())));
     }
     *structure = planned;
-    connect_arcs(structure, &marks, steering, phase.signals[control].bounds);
-    connect_ends(phase, structure, steering);
+    if steering.order == 1 {
+        connect_arcs(structure, &marks, steering, phase.signals[control].bounds);
+        connect_ends(phase, structure, steering);
+    }
+}
+
+/// Whether each arc of second order lies between two in which the control can bend the constraint onto
+/// its bound and off it. The points may have been too few to show those.
+pub(crate) fn are_tangent(structure: &Structure, steering: Steering) -> bool {
+    let Steering { constraint, control, order, .. } = steering;
+    let sides =
+        structure.windows(2).flat_map(|pair| [[&pair[0].1, &pair[1].1], [&pair[1].1, &pair[0].1]]);
+    let mut junctions = sides.filter(|[arc, outside]| {
+        arc[constraint].is_on_bound() && outside[constraint] != arc[constraint]
+    });
+    order == 1
+        || junctions.all(|[arc, outside]| {
+            outside[control] == pushing(steering, arc[constraint] == Regime::Lower)
+        })
+}
+
+/// The touches with which the arcs of a constraint of second order begin.
+///
+/// Such an arc has two ripples, one in the constraint and one in its rate. A touch in which the control has
+/// half the degree stops both, which are the two conditions of tangency. It also takes the costates' jump.
+pub(crate) fn entries(structure: &Structure, steering: Steering, tolerance: f64) -> Vec<Touch> {
+    let Steering { constraint, control, order, .. } = steering;
+    let pairs = structure.windows(2).filter(|pair| {
+        order == 2
+            && pair[0].1[constraint] == Regime::Free
+            && pair[1].1[constraint].is_on_bound()
+            && pair[1].1[control] == Regime::Boundary
+    });
+    let touch = |(at, regimes): &(f64, Vec<Regime>)| {
+        Touch::new(*at, constraint, kind_of(regimes[constraint]), tolerance)
+    };
+    pairs.map(|pair| Touch { steered_by: Some(control), ..touch(&pair[1]) }).collect()
 }
 
 /// The bound of the control at which the constraint `rises`, or else falls.

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::cells::Cell;
 use crate::gauss::Support;
 use crate::hamiltonian::Instant;
-use crate::solution::{ArcKind, PhaseSolution, Table};
+use crate::solution::{ArcKind, Columns, PhaseSolution, Table};
 
 /// A constraint bears load where its multiplier is above this share of its mean.
 const BEARING: f64 = 1e-2;
@@ -215,6 +215,11 @@ impl Contacts {
                 || densities.clone().all(|density| density <= 0.0)
             {
                 phase.table = smoothed;
+                if let Some(k) = intervals.first().and_then(|k| k.checked_sub(1))
+                    && phase.mesh.segment(k).is_entry()
+                {
+                    extend_back(&mut phase.table, k);
+                }
             }
         }
     }
@@ -270,5 +275,19 @@ fn remove_ripple(
         scheme.basis_derivative(Support::WithEnd, tau, &mut basis);
         table.row_mut(row)[columns.multiplier(signal)] +=
             2.0 * ripple * basis[basis.len() - 1] / (end - start);
+    }
+}
+
+/// Gives the touch `k` at the entry of an arc the costates and multipliers of that arc, so that they jump at
+/// its start. The NLP has that jump as an oscillation within the touch.
+fn extend_back(table: &mut Table, k: usize) {
+    let ([start, end], columns) = (table.span(k + 1), table.columns);
+    let duals = columns.costates().chain((0..columns.signals()).map(|own| columns.multiplier(own)));
+    let mut basis = Vec::new();
+    for column in duals.chain([columns.hamiltonian()]) {
+        for row in table.rows_of(k) {
+            let tau = 2.0 * (table.row(row)[Columns::TIME] - start) / (end - start) - 1.0;
+            table.row_mut(row)[column] = table.gauss_polynomial(k + 1, column, tau, &mut basis);
+        }
     }
 }

@@ -109,7 +109,7 @@ pub(crate) fn holds_a_kink(phase: &PhaseSolution, features: &Features) -> bool {
             && phase.arcs[signal].len() > 1
             && !features.kinks.is_empty()
             && !features.linear.contains(&signal)
-            && features.first_order.iter().all(|pair| pair.constraint != signal)
+            && features.steering.iter().all(|pair| pair.constraint != signal)
     })
 }
 

@@ -31,11 +31,13 @@ pub(crate) struct Touch {
     pub regime: Regime,
     /// The share of the phase that holds it.
     pub share: f64,
+    /// The signal of the control that keeps the constraint on its bound from here on, if one does.
+    pub steered_by: Option<usize>,
 }
 
 impl Touch {
     pub fn new(at: f64, signal: usize, kind: ArcKind, tolerance: f64) -> Self {
-        Self { at, signal, regime: regime_of(kind), share: length(tolerance) }
+        Self { at, signal, regime: regime_of(kind), share: length(tolerance), steered_by: None }
     }
 }
 
@@ -54,29 +56,33 @@ pub(crate) fn confirmed(
             sense * table.row(row)[columns.multiplier(signal)] * omega * mesh.share(k)
         })
     };
-    let held = mesh.segments.windows(3).filter(|near| near[1].is_touch).filter_map(|near| {
-        let (k, regime) =
-            (near[1].intervals.start, |i: usize, s| near[i].signal(s, columns.states));
-        let mut constraints =
-            (0..columns.states).chain(columns.states + columns.controls..columns.signals());
-        let signal =
-            constraints.find(|&s| [0, 2].iter().any(|&side| regime(side, s) != regime(1, s)))?;
-        let [before, after] =
-            [0, 2].map(|side| if regime(side, signal) == Regime::Free { 2 } else { 0 });
-        let regime = regime(1, signal);
-        let load = loads(k, signal).sum::<f64>() * if regime == Regime::Upper { 1.0 } else { -1.0 };
-        let beside =
-            loads(k - 1, signal).rev().take(before).chain(loads(k + 1, signal).take(after));
-        let excess = levels[k] / tolerance;
-        let share = mesh.share(k) * if excess > 1.0 { (0.3 / excess).sqrt() } else { 1.0 };
-        // A larger error than the length explains is an echo of errors elsewhere.
-        let share = share.max(0.03 * LENGTH * tolerance.sqrt()).max(SHORTEST);
-        let at = mesh.edges[k].midpoint(mesh.edges[k + 1]);
-        Some((
-            Touch { at, signal, regime, share },
-            beside.map(f64::abs).sum::<f64>() < SPILL * load,
-        ))
-    });
+    let held =
+        mesh.segments.windows(3).filter(|near| near[1].is_touch && !near[1].is_entry()).filter_map(
+            |near| {
+                let (k, regime) =
+                    (near[1].intervals.start, |i: usize, s| near[i].signal(s, columns.states));
+                let mut constraints =
+                    (0..columns.states).chain(columns.states + columns.controls..columns.signals());
+                let signal = constraints
+                    .find(|&s| [0, 2].iter().any(|&side| regime(side, s) != regime(1, s)))?;
+                let [before, after] =
+                    [0, 2].map(|side| if regime(side, signal) == Regime::Free { 2 } else { 0 });
+                let regime = regime(1, signal);
+                let load = loads(k, signal).sum::<f64>()
+                    * if regime == Regime::Upper { 1.0 } else { -1.0 };
+                let beside =
+                    loads(k - 1, signal).rev().take(before).chain(loads(k + 1, signal).take(after));
+                let excess = levels[k] / tolerance;
+                let share = mesh.share(k) * if excess > 1.0 { (0.3 / excess).sqrt() } else { 1.0 };
+                // A larger error than the length explains is an echo of errors elsewhere.
+                let share = share.max(0.03 * LENGTH * tolerance.sqrt()).max(SHORTEST);
+                let at = mesh.edges[k].midpoint(mesh.edges[k + 1]);
+                Some((
+                    Touch { at, signal, regime, share, steered_by: None },
+                    beside.map(f64::abs).sum::<f64>() < SPILL * load,
+                ))
+            },
+        );
     held.collect()
 }
 
@@ -88,16 +94,18 @@ pub(crate) fn hold(mesh: &mut Mesh, touch: Touch, states: usize, paths: usize) {
     // At the end of a boundary arc, the controls are those of the segment outside it.
     let sides = [mesh.segment(k - 1), &later];
     let free = sides.map(|side| side.signal(touch.signal, states) == Regime::Free);
-    let outside = sides[usize::from(free[1])].clone();
+    let mut outside = sides[usize::from(free[1] || touch.steered_by.is_some())].clone();
     let is_placed = if later.intervals.start == k { free[0] != free[1] } else { free[1] };
-    if !is_placed
-        || outside.regimes.iter().any(|r| matches!(r, Regime::Singular | Regime::Boundary))
-    {
-        return;
+    let is_open = |regime: &Regime| matches!(regime, Regime::Singular | Regime::Boundary);
+    match touch.steered_by {
+        _ if !is_placed || sides.iter().any(|side| side.is_touch) => return,
+        Some(control) => outside.regimes[control - states] = Regime::Singular,
+        None if outside.regimes.iter().any(is_open) => return,
+        None => {}
     }
     let half = (touch.share / 2.0).min(ROOM * mesh.share(k - 1).min(mesh.share(k)));
     mesh.edges.splice(k..=k, [touch.at - half, touch.at + half]);
-    mesh.points.insert(k, 2);
+    mesh.points.insert(k, if touch.steered_by.is_some() { 4 } else { 2 });
 
     let mut held = Segment { intervals: k..k + 1, is_touch: true, ..outside };
     let (list, count, place) = match touch.signal.checked_sub(states + later.regimes.len()) {

@@ -2,6 +2,7 @@
 
 mod assembly;
 mod curvature;
+mod departures;
 mod extract;
 pub(crate) mod kkt_matrix;
 mod layout;

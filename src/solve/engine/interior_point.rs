@@ -9,7 +9,7 @@ use crate::InputError;
 use crate::nlp::{Outcome, Step};
 use crate::solution::Status;
 use crate::solve::attempt::{Start, Trial};
-use crate::solve::iteration::{Iteration, Stagnation};
+use crate::solve::iteration::{Excursion, Iteration, Stagnation};
 use crate::solve::options::Beginning;
 use crate::solve::task::Task;
 use crate::start;
@@ -28,6 +28,8 @@ impl Engine<'_, '_> {
         let Workspace { nlp, shape, convex, .. } = workspace;
         let options = task.options();
         let points = nlp.inner.layout.points();
+        let is_refining = !self.history.is_empty()
+            && matches!(start, Start::Warm(earlier) if earlier.status == Status::Solved);
         let adjoint = matches!(start, Start::Adjoint(_)) && !options.tunes_cold_start();
         let (start, beginning) = match multipliers {
             Some(multipliers) => {
@@ -53,7 +55,7 @@ impl Engine<'_, '_> {
         // From these residuals Newton's method needs two more steps, and as a rule still does if the
         // first of them has the last solve's Hessian.
         let two_steps = options.tolerance().sqrt()..options.tolerance().cbrt();
-        let mut stagnation = Stagnation::default();
+        let (mut stagnation, mut excursion) = (Stagnation::default(), Excursion::default());
         let mut observer = |step: &Step| {
             let residual = step.primal_infeasibility.max(step.dual_infeasibility);
             if (step.iteration, first_exact) == (1, 1) && two_steps.contains(&residual) {
@@ -69,6 +71,9 @@ impl Engine<'_, '_> {
             if stop.is_none() && trial.refining_to.is_some() && stagnation.is_reached(step, points)
             {
                 stop = Some(Status::Solved);
+            }
+            if stop.is_none() && is_refining && excursion.is_lost(step) {
+                stop = Some(Status::Stalled);
             }
             if stop.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };

@@ -74,7 +74,12 @@ impl Engine<'_, '_> {
             .giving_way(task.tolerance().resolution());
         let entries = nlp.entries();
         capacity::check_entries(points, entries.iter().sum(), task.settings)?;
-        let shape = nlp.shape(entries);
+        let mut shape = nlp.shape(entries);
+        if let Start::Warm(solution) = start
+            && !self.history.is_empty()
+        {
+            nlp.clear_departures(&mut shape, solution, &scales);
+        }
         let last = Iterate::default();
         Ok((Workspace { nlp, shape, scales, last, convex: false, steps: None }, multipliers))
     }
