@@ -3,14 +3,12 @@
 use crate::InputError;
 use crate::derivatives::irregular;
 use crate::scaling::{Samples, Scales, Site, Trajectory};
+use crate::thresholds::{SAMPLES, SOUND};
 use crate::transcription::{Located, Transcription};
 
-/// The points checked in each phase.
-const POINTS: usize = 8;
-/// A step, as a share of its input's typical size.
+/// A step, as a share of its input's typical size. A central difference is then off by its square, and is
+/// asked for no more than a hundred times that.
 const STEP: f64 = 1e-4;
-/// No derivative is asked to be more accurate than this.
-const LEAST_SHARE: f64 = 1e-6;
 
 /// A derivative that is wrong near the current point, by more than the relative `tolerance`.
 ///
@@ -23,7 +21,7 @@ pub(crate) fn lost_derivative(
 ) -> Option<InputError> {
     Site::all(&nlp.problem).find_map(|site| {
         let samples = Samples::new(site, &nlp.problem, &nlp.point(), scales);
-        let inputs = nlp.point().inputs(site, POINTS);
+        let inputs = nlp.point().inputs(site, SAMPLES);
         inputs.iter().find_map(|input| {
             let mut steps = vec![0.0; input.len()];
             for i in (0..nlp.layout.parameters).chain(nlp.sparsity(site).active().iter().copied()) {
@@ -37,7 +35,7 @@ pub(crate) fn lost_derivative(
             // A model that is right, but far more curved than its inputs' sizes suggest, passes with shorter steps.
             let check = |share: f64| {
                 let steps: Vec<f64> = steps.iter().map(|step| share * step).collect();
-                site.map(&nlp.problem).lost_derivative(input, &steps, tolerance.max(LEAST_SHARE))
+                site.map(&nlp.problem).lost_derivative(input, &steps, tolerance.max(STEP * SOUND))
             };
             check(1.0).filter(|_| check(1e-2).is_some())
         })

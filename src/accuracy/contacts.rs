@@ -12,9 +12,7 @@ use crate::gauss::Support;
 use crate::mesh::Regime;
 use crate::problem::CheckedPhase;
 use crate::solution::{Columns, PhaseSolution, Table};
-
-/// Within this relative distance of its limit, a constraint is in contact.
-pub(super) const NEAR: f64 = 1e-4;
+use crate::thresholds::{NEAR, SMEAR};
 
 pub(super) struct Contact {
     pub signal: usize,
@@ -145,8 +143,6 @@ impl Contact {
     /// H jumps by ∫ μ g′ dt. That is zero at a true contact, where g′ is, and otherwise in proportion
     /// to how far from it the load has been put.
     pub fn hamiltonian_jumps(&self, table: &Table) -> Vec<(usize, f64)> {
-        /// A load that alternates with the points can skip this many.
-        const LAPSE: usize = 2;
         let (value, mut basis) = (table.columns.value(self.signal), Vec::new());
         let support = if self.signal < table.columns.states {
             Support::WithStart
@@ -182,7 +178,7 @@ impl Contact {
         let is_at_an_end = |term: &Term| [ends[0].start, ends[1].end - 1].contains(&all[term.0].1);
         let mut jumps = Vec::new();
         for load in terms
-            .chunk_by(|a, b| b.0 - a.0 <= LAPSE + 1)
+            .chunk_by(|a, b| b.0 - a.0 <= SMEAR + 1)
             .filter(|load| !load.iter().any(is_at_an_end))
         {
             let parts = load.chunk_by(|a, b| a.1 == b.1).map(|own| (own[0].1, sum(own)));

@@ -2,18 +2,15 @@
 
 use std::ops::Range;
 
-use super::contacts::{Contact, NEAR, gap, time};
+use super::contacts::{Contact, gap, time};
 use super::errors::{Peaks, Tolerance};
 use super::exemptions;
 use super::sizes::Sizes;
 use crate::gauss::legendre;
 use crate::mesh::Regime;
 use crate::problem::CheckedPhase;
-use crate::scaling::LEAST;
 use crate::solution::{Exemption, ExemptionCause, PhaseSolution, Unjudged};
-
-/// No constraint is asked to be more accurate than this, which is what rounding leaves in a correction.
-const ROUNDING: f64 = 1e-12;
+use crate::thresholds::{LEAST, NEAR, ROUNDING};
 
 /// The errors of one interval.
 pub(super) struct Difference {
@@ -245,7 +242,8 @@ impl Comparison<'_> {
         }
         // A touch is an instant, which its segment only stands for.
         let is_touch = self.phase.mesh.segment(k).is_touch;
-        let shown = (shown - ROUNDING).max(0.0) / LEAST;
+        // The correction has a few solves' rounding in it.
+        let shown = (shown - 10.0 * ROUNDING).max(0.0) / LEAST;
 
         let nodes = errors
             .chunks_exact_mut(2 * columns.states)

@@ -8,10 +8,6 @@ use crate::hamiltonian::LowerMinima;
 use crate::scaling::Scales;
 use crate::solution::{Estimate, Exemption, Solution};
 
-/// A solution with a smaller error has the right arcs but for brief ones, is feasible enough for its cost
-/// to mean something, and is near enough for whole Newton steps to converge from it.
-pub(crate) const SOUND: f64 = 1e-2;
-
 /// The largest of some errors, and where it is.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Peak {

@@ -4,6 +4,7 @@ use super::sizes::Sizes;
 use crate::newton::{Correction, Unknown};
 use crate::scaling::Scales;
 use crate::solution::{Exemption, ExemptionCause, Solution, Unjudged};
+use crate::thresholds::SOUND;
 use crate::transcription::{Row, Variable};
 
 /// Adds an exemption, or lengthens one that ends where it starts.
@@ -25,8 +26,6 @@ pub(super) fn add_undetermined(
     (solution, corrected): (&Solution, &Solution),
     (scales, sizes): (&Scales, &[Sizes]),
 ) {
-    /// What is open moves by about its size, and the rest by far less.
-    const MOVES: f64 = 1e-2;
     let direction = correction.undetermined_direction();
     let namer = correction.transcription().namer();
     for ((&unknown, change), unit) in
@@ -43,7 +42,7 @@ pub(super) fn add_undetermined(
             ) => (Unjudged::Multiplier, scales.cost / scales.row(row)),
             Unknown::Multiplier(_) => continue,
         };
-        if (change * unit).abs() < MOVES * size {
+        if (change * unit).abs() < SOUND * size {
             continue;
         }
         let meaning = match unknown {

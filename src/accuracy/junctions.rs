@@ -3,13 +3,10 @@
 
 use super::sizes::Sizes;
 use crate::gauss::Support;
-use crate::hamiltonian::{Instant, JUMP};
+use crate::hamiltonian::Instant;
 use crate::mesh::Regime;
 use crate::solution::{Columns, PhaseSolution};
-
-/// A switching function of the wrong sign by this share of its size counts as a switch that was missed.
-/// A smaller one counts in proportion, so that the costates' error at a true switch is not magnified.
-const FULL_PULL: f64 = 1e-2;
+use crate::thresholds::{NONLINEAR, SOUND};
 
 /// The share of its size by which a switching function can have the wrong sign, through the costates' relative
 /// error and the NLP's own.
@@ -40,18 +37,16 @@ pub(super) fn hidden(
         let is_linear =
             signal.checked_sub(columns.states).is_some_and(|own| instant.is_linear(phase, own));
         let is_smooth = control.is_some() || is_linear;
-        // A state's load has point masses, so its pull is measured by what it is worth.
+        // A wrong sign counts in full from here on, and in proportion below, so that the costates' error at a
+        // true switch is not magnified. A state's load has point masses, so its pull is measured by what it is worth.
         let full = match is_smooth {
-            true => FULL_PULL * magnitudes[columns.multiplier(signal)],
+            true => SOUND * magnitudes[columns.multiplier(signal)],
             false => cost / (sizes.signals[signal] * phase.length()),
         };
         // Away from singular arcs, a pull far above the costates' error is real however weak it is.
         let is_bang = phase.mesh.is_bang_bang(signal, columns.states);
-        let noise = if is_bang && phase.mesh.has_arcs() {
-            pull_noise(costate_error) / FULL_PULL
-        } else {
-            1.0
-        };
+        let noise =
+            if is_bang && phase.mesh.has_arcs() { pull_noise(costate_error) / SOUND } else { 1.0 };
         for (k, error) in errors.iter_mut().enumerate() {
             let side = match phase.mesh.segment(k).signal(signal, columns.states) {
                 Regime::Lower => Some(-1.0),
@@ -144,7 +139,7 @@ fn misplaced_switch(
             (first, 1.0, table.gauss_rows_of(first).end - 1),
             (first + 1, -1.0, table.gauss_rows_of(first + 1).start),
         ];
-        let [before, after] = sides.map(|own| side_at(phase, own.2, signal, sizes, JUMP));
+        let [before, after] = sides.map(|own| side_at(phase, own.2, signal, sizes, NONLINEAR));
         (before? != after?).then_some(())?;
         let each = sides.map(|(k, tau, row)| {
             let at_end = table.gauss_polynomial(k, column, tau, &mut Vec::new());

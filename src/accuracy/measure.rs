@@ -11,10 +11,11 @@ use super::sizes::{Sizes, of_dual};
 use super::{contacts, exemptions, junctions, pulses};
 use crate::hamiltonian::{Instant, LowerMinima};
 use crate::mesh::Mesh;
-use crate::newton::{Correction, NONLINEAR, Purpose};
+use crate::newton::{Correction, Purpose};
 use crate::problem::Checked;
-use crate::scaling::{LEAST, Scales, Site};
+use crate::scaling::{Scales, Site};
 use crate::solution::{Estimate, Exemption, ExemptionCause, Reading, Solution, Unjudged};
+use crate::thresholds::{LEAST, NONLINEAR};
 
 /// The halved mesh has an error too. For a smooth solution it is far below this share of the whole.
 const MARGIN: f64 = 1.25;
@@ -59,11 +60,7 @@ pub(crate) fn measure(
     add_sources(&mut errors, &measured, &blames);
     errors.is_local = correction.shortfall > NONLINEAR || correction.sizes(|_, _| 1.0)[0] > 1.0;
     if errors.is_local {
-        // A step that was not found, or is longer than the solution, says nothing of where the error arises.
-        for own in &mut errors.phases {
-            let local = own.residuals.iter().zip(&own.estimates);
-            own.levels = local.map(|(residual, own)| residual.max(own.constraint)).collect();
-        }
+        use_residuals(&mut errors.phases, correction.shortfall == 0.0);
     }
     if errors.overall() <= tolerance.primal {
         let sizes: Vec<Sizes> = measured.into_iter().map(|own| own.sizes).collect();
@@ -318,6 +315,24 @@ impl Survey<'_> {
                 }
             }
         }
+    }
+}
+
+/// Replaces the levels by each interval's own residuals. A step that was not found says nothing of where the
+/// error arises. One that is longer than the solution may still be right, as it is for fast growth from a small
+/// start, so the interval that it blames most counts as the worst too.
+fn use_residuals(phases: &mut [PhaseErrors], has_step: bool) {
+    let local = |own: &PhaseErrors, k: usize| own.residuals[k].max(own.estimates[k].constraint);
+    let worst = |part: &dyn Fn(&PhaseErrors, usize) -> f64| {
+        phases
+            .iter()
+            .flat_map(|own| (0..own.levels.len()).map(move |k| part(own, k)))
+            .fold(0.0, f64::max)
+    };
+    let factor = if has_step { worst(&local) / worst(&|own, k| own.levels[k]) } else { 0.0 };
+    for own in phases {
+        own.levels =
+            (0..own.levels.len()).map(|k| local(own, k).max(factor * own.levels[k])).collect();
     }
 }
 

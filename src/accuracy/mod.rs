@@ -19,7 +19,7 @@ mod residuals;
 mod sizes;
 
 pub(crate) use audit::{breakdown, lost_derivative};
-pub(crate) use errors::{Errors, PhaseErrors, SOUND, Tolerance};
+pub(crate) use errors::{Errors, PhaseErrors, Tolerance};
 pub(crate) use junctions::pull_noise;
 pub(crate) use measure::measure;
 pub(crate) use quick::measure_quickly;

@@ -8,9 +8,10 @@ use crate::gauss::Support;
 use crate::problem::CheckedPhase;
 use crate::solution::PhaseSolution;
 
-/// The grid's points over the whole horizon, and the fewest in a phase.
+/// The grid's points over the whole horizon, and the fewest in a phase. It sees a pulse that takes a
+/// thousandth of the horizon, and costs no more than one iteration.
 pub(super) const GRID: [f64; 2] = [512.0, 32.0];
-/// What strays this many times further than any point has shown is a pulse.
+/// What strays a digit further than any point has shown is a pulse, and no error of interpolation.
 const NEWS: f64 = 10.0;
 
 /// For each interval, the largest integral of what an output's pulses add, over that output's size.

@@ -8,8 +8,9 @@ use super::errors::{Errors, PhaseErrors, Tolerance};
 use super::residuals::residuals;
 use super::sizes::Sizes;
 use crate::memory;
-use crate::scaling::{LEAST, Scales, Site};
+use crate::scaling::{Scales, Site};
 use crate::solution::{Estimate, PhaseSolution, Solution};
+use crate::thresholds::LEAST;
 use crate::transcription::{Node, Scaled};
 
 /// `back_solve` solves with the Newton matrix of `nlp` in place, if it has the factors.

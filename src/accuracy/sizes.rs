@@ -1,10 +1,11 @@
 //! What errors are relative to, and how large they may be.
 
-use crate::scaling::{LEAST, Scales};
+use crate::scaling::Scales;
 use crate::solution::{Estimate, PhaseSolution};
+use crate::thresholds::{LEAST, ROUNDING};
 
-/// The share of the cost's scale that rounding leaves in a costate times its state.
-const NOISE: f64 = 1e-11;
+/// The share of the cost's scale that rounding leaves in a costate times its state, over a hundred intervals.
+const RESIDUE: f64 = 1e2 * ROUNDING;
 
 pub(super) struct Sizes {
     /// Of the states, the controls and the path constraints.
@@ -62,8 +63,8 @@ pub(super) fn of_dual(
         LEAST * usual
     } else {
         // Where the states are worth nothing, rounding still follows the cost's steepness.
-        let rounding = LEAST * scales.steepness / scale * (NOISE / tolerance.primal).min(LEAST);
-        found.max(usual * (NOISE / tolerance.primal).clamp(1e-2 * LEAST, LEAST)).max(rounding)
+        let rounding = LEAST * scales.steepness / scale * (RESIDUE / tolerance.primal).min(LEAST);
+        found.max(usual * (RESIDUE / tolerance.primal).clamp(1e-2 * LEAST, LEAST)).max(rounding)
     }
 }
 

@@ -11,9 +11,7 @@ use crate::mesh::{Regime, Segment};
 use crate::problem::{Bounds, Checked, CheckedPhase};
 use crate::scaling::Scales;
 use crate::solution::{Columns, PhaseSolution, Solution};
-
-/// A normalised switching function beyond this decides which bound a control takes.
-const DECISIVE: f64 = 1e-3;
+use crate::thresholds::LEAST;
 
 /// Minimises H at single instants of a solved phase.
 pub(crate) struct Instant<'a> {
@@ -218,7 +216,7 @@ impl<'a> Instant<'a> {
         for (control, regime) in regimes.iter().enumerate() {
             if self.minimizer.flat[control] && *regime == Regime::Free {
                 let (limit, strength) = self.favoured(control);
-                if strength > DECISIVE && limit.is_finite() {
+                if strength > LEAST && limit.is_finite() {
                     let (before, slack) = (self.minimizer.controls()[control], self.violation());
                     self.minimizer.controls()[control] = limit;
                     if self.violation() > slack {

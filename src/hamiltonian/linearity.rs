@@ -10,9 +10,8 @@ use super::instant::Instant;
 use crate::mesh::{Regime, Segment};
 use crate::problem::Bounds;
 use crate::solution::PhaseSolution;
+use crate::thresholds::SAMPLES;
 
-/// The points of a phase that are tested.
-const SAMPLES: usize = 7;
 /// A scaled distance from a limit that counts as none, and a share of its terms to which a sum cancels.
 const NEGLIGIBLE: f64 = 1e-6;
 

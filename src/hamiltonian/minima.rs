@@ -9,13 +9,11 @@ use std::collections::BTreeMap;
 use super::coasts::Coast;
 use super::instant::Instant;
 use crate::solution::{PhaseSolution, Table};
-
-/// A change of this share of a control's size, from one point to the next, is a jump.
-pub(crate) const JUMP: f64 = 0.1;
+use crate::thresholds::NONLINEAR;
 
 /// Whether there is a jump between two values of the controls, which have these sizes.
 fn differ(a: &[f64], b: &[f64], sizes: &[f64]) -> bool {
-    a.iter().zip(b).zip(sizes).any(|((a, b), size)| (a - b).abs() > JUMP * size)
+    a.iter().zip(b).zip(sizes).any(|((a, b), size)| (a - b).abs() > NONLINEAR * size)
 }
 
 /// Better controls for some rows of a phase's table.

@@ -10,7 +10,7 @@ mod quadratic;
 
 pub(crate) use coasts::Coast;
 pub(crate) use instant::Instant;
-pub(crate) use minima::{JUMP, LowerMinima};
+pub(crate) use minima::LowerMinima;
 
 use crate::problem::Checked;
 use crate::scaling::Scales;

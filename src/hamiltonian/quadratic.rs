@@ -13,10 +13,7 @@
 //! by Cholesky's method, twice. A variable whose pivot is too small stays at zero and is `flat`.
 
 use crate::problem::Bounds;
-
-/// Room this small counts as none.
-const TOUCHING: f64 = 1e-7;
-const ROUNDING: f64 = 1e-13;
+use crate::thresholds::{ROUNDING, TOUCHING};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Hold {

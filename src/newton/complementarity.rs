@@ -6,15 +6,13 @@
 //! interior-point method finds them.
 
 use super::system::{SOFTEST, System};
+use crate::kkt::Role;
+use crate::thresholds::{NOISE, NONLINEAR, SAMPLES, SOUND};
 
 /// Σ for a limit that is taken as active.
 const RIGID: f64 = 1e13;
 const MOST_GUESSES: usize = 3;
 const MOST_ITERATIONS: usize = 60;
-/// The share of a step to which it is resolved.
-const DIGITS: f64 = 1e-2;
-/// A relative step beyond which the linearisation means little.
-pub(crate) const NONLINEAR: f64 = 0.1;
 /// A first step that is cut to this share shows that the barrier is too small.
 const STALLED: f64 = 0.2;
 
@@ -145,6 +143,14 @@ impl<'a> Search<'a> {
     fn guess_active_set(&mut self, resolution: f64, size: impl Fn(&[f64]) -> f64) -> Option<()> {
         let limits = self.limits;
         let mut active: Vec<bool> = limits.iter().map(|l| l.force > l.weight * l.gap).collect();
+        // Along a state's arc the loads of the finer mesh alternate, which no guess foresees.
+        let labels = &self.system.shape.variable_labels;
+        let on_states = limits.iter().zip(&active).filter(|(limit, on)| {
+            **on && labels.get(limit.unknown).is_some_and(|own| own.role == Role::Dependent)
+        });
+        if on_states.count() > SAMPLES {
+            return None;
+        }
         let mut last_changes = usize::MAX;
         for _ in 0..MOST_GUESSES {
             let springs: Vec<f64> = active.iter().map(|&on| if on { RIGID } else { 0.0 }).collect();
@@ -157,7 +163,7 @@ impl<'a> Search<'a> {
 
             // A violation is worth its square root to the costates, as a contact's place is.
             let (mut changes, resolution) =
-                (0, resolution.max(DIGITS * size(&self.step).min(DIGITS)));
+                (0, resolution.max(SOUND * size(&self.step).min(SOUND)));
             for ((on, limit), force) in active.iter_mut().zip(limits).zip(&self.forces) {
                 let is_wrong = match *on {
                     true => *force < -resolution * limit.weight,
@@ -220,8 +226,9 @@ impl<'a> Search<'a> {
             let aim = barrier * ratio.clamp(0.05, 1.0).powi(3);
             let second_order =
                 |k: usize| length.min(1.0).powi(2) * affine.gaps[k] * affine.forces[k];
+            // While the barrier is large, the next iteration mends what a rough solve leaves.
             let (direction, length) =
-                towards(self, &|k| aim * limits[k].weight - second_order(k), false);
+                towards(self, &|k| aim * limits[k].weight - second_order(k), barrier > 0.1 * NOISE);
             let length = (0.995 * length).min(1.0);
             add(&mut gaps, length, &direction.gaps);
             self.advance(&direction, length);
@@ -244,7 +251,7 @@ impl<'a> Search<'a> {
             }
             // Where the curvature is low, that root is only a small part of what is left.
             let is_at_rest = size(&direction.step) < resolution.max(0.1 * whole);
-            if shortfall < resolution.max(DIGITS * whole) && left < DIGITS && is_at_rest {
+            if shortfall < resolution.max(SOUND * whole) && left < SOUND && is_at_rest {
                 return Some(0.0);
             }
         }

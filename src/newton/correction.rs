@@ -9,9 +9,10 @@ use crate::kkt::Role;
 use crate::mesh::Mesh;
 use crate::nlp::{Iterate, Nlp, Shape};
 use crate::problem::Checked;
-use crate::scaling::{LEAST, Scales};
+use crate::scaling::Scales;
 use crate::solution::Solution;
 use crate::start::restart;
+use crate::thresholds::LEAST;
 use crate::transcription::{
     Branches, Fixed, Layout, Located, Node, Place, Row, Scaled, Transcription, Variable,
 };

@@ -11,5 +11,4 @@ mod tests;
 
 pub use assembly::Assembly;
 pub(crate) use assembly::Linearization;
-pub(crate) use complementarity::NONLINEAR;
 pub(crate) use correction::{Correction, Purpose, Unknown};

@@ -5,11 +5,12 @@ use super::program::Program;
 use crate::InputErrorKind::{Missing, NotApplicable, NotFinite, OutOfRange};
 use crate::accuracy::{self, Tolerance};
 use crate::problem::{Bounds, Problem};
-use crate::scaling::{LEAST, Scales};
+use crate::scaling::Scales;
 use crate::settings::Settings;
 use crate::solution::{Solution, Status, check_length, outside};
 use crate::solve::Error;
 use crate::start::{SLIVER, first_scales};
+use crate::thresholds::LEAST;
 use crate::{InputError, hamiltonian, structure};
 
 /// The point of linearisation follows a step only until a state has moved by this share of the largest.

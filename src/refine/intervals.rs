@@ -16,15 +16,15 @@ use crate::structure::segments::Structure;
 use crate::structure::touches::{self, Touch};
 use crate::structure::{Features, boundary_arcs, overlaps, rests};
 
-/// Below this decay of the coefficients, more intervals gain more than a higher degree.
+/// Below this decay of the coefficients, more intervals gain more than a higher degree. Halving adds ln 2 to it.
 const SMOOTH: f64 = 0.8;
 /// An interval whose residual is this many times the solution's own coefficients is long for its
 /// dynamics, and what it misses are layers at its ends.
 const STIFF: f64 = 20.0;
-/// A changed interval aims at this share of the tolerance.
-const AIM: f64 = 0.3;
-/// Merging and lowering keep the dropped coefficients below this share of the tolerance.
-const SPARE: f64 = 0.03;
+/// A changed interval aims at this share of the tolerance, since its spectrum foretells its error only to a digit.
+const AIM: f64 = 0.1;
+/// An interval below three times that has accuracy to spare. Coarsening drops coefficients a digit smaller.
+const SPARE: f64 = 3.0 * AIM;
 /// What refinement remembers of a phase, so that it does not undo its own work for ever.
 #[derive(Clone, Default)]
 pub(super) struct Memory {
@@ -409,7 +409,7 @@ impl Refiner<'_> {
     fn coarsen(&self, pieces: Vec<Piece>, memory: &Memory) -> Vec<Piece> {
         let has_spare = |piece: &Piece| {
             let [start, end] = self.times(piece.span());
-            piece.level.is_some_and(|level| level < AIM * self.tolerance)
+            piece.level.is_some_and(|level| level < SPARE * self.tolerance)
                 && !memory.keeps_points
                 && !self.is_singular(piece)
                 && !self.errors.harms_others[self.phase.table.locate(start.midpoint(end)).0]
@@ -419,7 +419,7 @@ impl Refiner<'_> {
         let cheaper = |first: &Piece, span: [f64; 2], points: usize| {
             let degree = self
                 .spectrum(span, points.min(MOST_POINTS) + 4)
-                .degree_for(SPARE * self.tolerance)?;
+                .degree_for(AIM * SPARE * self.tolerance)?;
             let degree = degree.max(FEWEST_POINTS);
             let is_regretted = |&(old, points): &([f64; 2], usize)| {
                 let overlap = span[1].min(old[1]) - span[0].max(old[0]);

@@ -1,15 +1,18 @@
 //! An interval of the mesh that is being planned, and the ways to cut it.
 
 use super::ringing::Ringing;
+use crate::thresholds::ROUNDING;
 
+/// Fewer points show no decay of the coefficients.
 pub(super) const FEWEST_POINTS: usize = 3;
-/// The degree of a piece cut from an interval that is not smooth.
+/// The degree of a piece cut from an interval that is not smooth. More gain nothing at a kink.
 pub(super) const ROUGH_POINTS: usize = 4;
 /// That of a new piece, on which a singular control is a parabola.
 pub(super) const FRESH_POINTS: usize = 2 * FEWEST_POINTS;
+/// Beyond this degree two intervals are cheaper, since the work grows as its cube.
 pub(super) const MOST_POINTS: usize = 16;
-/// No interval is made shorter than this share of the phase.
-pub(super) const SHORTEST: f64 = 1e-11;
+/// No interval is made shorter than this share of the phase, so that its points have distinct times.
+pub(super) const SHORTEST: f64 = 1e2 * ROUNDING;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Piece {
@@ -71,7 +74,7 @@ pub(super) fn graded(piece: Piece, shares: [Option<f64>; 2]) -> Vec<Piece> {
 /// Puts an interval end at `at`, by moving a near one or by splitting. Nothing changes if an
 /// anchored end is already within `slack`.
 pub(super) fn anchor(pieces: &mut Vec<Piece>, at: f64, slack: f64) {
-    /// An end this near, as a share of the interval, is moved.
+    /// An end this near, as a share of the interval, is moved. A cut would leave a sliver.
     const NEAR: f64 = 0.3;
     let k = pieces.partition_point(|piece| piece.from <= at).max(1) - 1;
     let piece = pieces[k];

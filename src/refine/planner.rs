@@ -2,20 +2,17 @@
 //! out, and given up after too many failures.
 
 use super::intervals::{Memory, Refiner};
-use crate::accuracy::{Errors, SOUND, pull_noise};
+use crate::accuracy::{Errors, pull_noise};
 use crate::mesh::Mesh;
 use crate::problem::{Checked, CheckedPhase};
 use crate::solution::{ArcKind, Columns, Estimate, PhaseSolution, Solution};
 use crate::structure::segments::{self, Structure};
 use crate::structure::touches::{self, Touch};
 use crate::structure::{Features, boundary_arcs};
+use crate::thresholds::{SOUND, TRIES};
 
-/// An arc structure under which the error fails to halve this many times is dropped.
-const MOST_STUCK: usize = 4;
-/// After this many refuted arc structures, or sets of touches, a phase is refined without them.
-const MOST_REFUTED: usize = 4;
-
-/// Arcs that were added are taken back if they make the error this many times larger.
+/// Arcs that were added are taken back if they make the error this many times larger. Their new junctions
+/// alone may cost a digit.
 const SETBACK: f64 = 30.0;
 
 /// The first staircase shows arcs down to a few hundredths of the phase. Each later one has twice the steps.
@@ -174,11 +171,11 @@ impl PhasePlan {
         let level = refiner.levels.iter().copied().fold(0.0, f64::max);
         self.is_amended = false;
         // Arcs that could not be read from a rough solution get another try on a far better one.
-        if self.refuted_arcs.max(self.refuted_touches) < MOST_REFUTED {
+        if self.refuted_arcs.max(self.refuted_touches) < TRIES {
             self.level_at_last_try = level;
         } else if level < self.level_at_last_try / 10.0 {
-            self.refuted_arcs = self.refuted_arcs.min(MOST_REFUTED - 2);
-            self.refuted_touches = self.refuted_touches.min(MOST_REFUTED - 1);
+            self.refuted_arcs = self.refuted_arcs.min(TRIES - 2);
+            self.refuted_touches = self.refuted_touches.min(TRIES - 1);
         }
         if refiner.phase.mesh.is_staircase() {
             let arcs =
@@ -230,7 +227,7 @@ impl PhasePlan {
     fn retract(&mut self) -> bool {
         let Some((mesh, level)) = self.unamended.take() else { return false };
         (self.planned, self.level, self.memory) = (mesh, level, Memory::default());
-        (self.amendments, self.stuck) = (MOST_STUCK, 0);
+        (self.amendments, self.stuck) = (TRIES, 0);
         true
     }
 
@@ -239,8 +236,8 @@ impl PhasePlan {
         let Columns { states, controls, .. } = phase.table.columns;
         let is_stepped = |signal: &usize| features.linear.contains(signal);
         if !seems_singular(refiner)
-            || self.refuted_arcs >= MOST_REFUTED
-            || self.steps >= FIRST_STEPS << MOST_REFUTED
+            || self.refuted_arcs >= TRIES
+            || self.steps >= FIRST_STEPS << TRIES
         {
             return None;
         }
@@ -253,7 +250,7 @@ impl PhasePlan {
 
     /// The junctions of boundary arcs that have to become touches.
     fn tangential(&self, Refiner { phase, features, tolerance, .. }: &Refiner) -> Vec<Touch> {
-        let may_add = self.refuted_touches < MOST_REFUTED
+        let may_add = self.refuted_touches < TRIES
             && phase.mesh.has_arcs()
             && segments::keeps_its_segments(phase, &self.planned);
         let pairs = features.steering.iter().filter(|pair| may_add && pair.order == 1);
@@ -292,11 +289,11 @@ impl PhasePlan {
             segments::insert(&mut amended, refiner.features, noise);
         }
         let amended = self.with_boundaries(refiner, model, amended)?;
-        if amended != kept && self.amendments < MOST_STUCK {
+        if amended != kept && self.amendments < TRIES {
             (self.amendments, self.stuck) = (self.amendments + 1, 0);
             return Some(amended);
         }
-        (self.stuck < MOST_STUCK
+        (self.stuck < TRIES
             && segments::confirmed(
                 refiner.phase,
                 &self.planned,
@@ -307,7 +304,7 @@ impl PhasePlan {
     }
 
     fn new_arcs(&self, refiner: &Refiner, model: &CheckedPhase) -> Option<Structure> {
-        (self.refuted_arcs < MOST_REFUTED).then(|| {
+        (self.refuted_arcs < TRIES).then(|| {
             // Leaving out a short last arc may be what refuted the arcs before.
             let arcs = segments::propose(refiner.phase, refiner.features, self.refuted_arcs > 0);
             self.with_boundaries(refiner, model, arcs)
@@ -322,8 +319,7 @@ impl PhasePlan {
         model: &CheckedPhase,
         mut arcs: Structure,
     ) -> Option<Structure> {
-        let mut pairs =
-            refiner.features.steering.iter().filter(|_| self.refuted_arcs + 1 < MOST_REFUTED);
+        let mut pairs = refiner.features.steering.iter().filter(|_| self.refuted_arcs + 1 < TRIES);
         pairs.clone().for_each(|&pair| boundary_arcs::hold(model, refiner.phase, &mut arcs, pair));
         pairs.all(|&pair| boundary_arcs::are_tangent(&arcs, pair)).then_some(arcs)
     }
@@ -338,7 +334,7 @@ impl PhasePlan {
         self.refuted_touches += usize::from(is_refuted);
         let mut held: Vec<Touch> =
             judged.into_iter().filter(|own| own.1 && keeps_segments).map(|own| own.0).collect();
-        let may_add = !is_refuted && self.refuted_touches < MOST_REFUTED;
+        let may_add = !is_refuted && self.refuted_touches < TRIES;
         let found = refiner.features.contacts.touches.iter().filter(|_| may_add);
         let found = found.map(|&(signal, kind, time)| {
             Touch::new(refiner.fraction(time), signal, kind, tolerance)

@@ -6,13 +6,7 @@ use nalgebra::DMatrix;
 use super::sizes::usable;
 use crate::derivatives::{Differentiator, Sparsity};
 use crate::problem::{CheckedPhase, Item};
-
-/// A magnitude below this share of what could drive it is only rounding.
-const NOISE: f64 = 1e-10;
-/// Below this share of what could drive it, the end value of a state says nothing of its size.
-const TINY: f64 = 1e-4;
-/// A size that was not stated is no guide below this share of one that matters.
-pub(super) const NEGLIGIBLE: f64 = 1e-3;
+use crate::thresholds::{LEAST, NEAR, NOISE};
 
 /// How the states and controls of a phase drive its states, along the guess.
 pub(super) struct Coupling<'a> {
@@ -106,7 +100,7 @@ impl<'a> Coupling<'a> {
         let mut sizes = self.fill(shown.clone());
         for control in self.rates.len()..sizes.len() {
             if let Some(step) =
-                self.towards_least_cost(control).filter(|step| NEGLIGIBLE * step > sizes[control])
+                self.towards_least_cost(control).filter(|step| LEAST * step > sizes[control])
             {
                 (shown[control], sizes[control]) = (step, step);
             }
@@ -115,7 +109,7 @@ impl<'a> Coupling<'a> {
             let size = shown[state];
             self.item(state).guess.is_none()
                 && size > 0.0
-                && size < TINY * self.reach(state, &sizes)
+                && size < NEAR * self.reach(state, &sizes)
         };
         let tiny: Vec<usize> = (0..self.rates.len()).filter(is_tiny).collect();
         tiny.iter().for_each(|&state| shown[state] = 0.0);
@@ -182,14 +176,14 @@ impl<'a> Coupling<'a> {
                 stated.iter().filter_map(|&state| usable(by(state) / unit[state])).reduce(f64::min)
             };
             let needed = to_move(&|state| sizes[state]).unwrap_or(0.0);
-            if self.is_stated(control) || sizes[control] >= NEGLIGIBLE * needed {
+            if self.is_stated(control) || sizes[control] >= LEAST * needed {
                 continue;
             }
             let unexplained = |state: usize| {
                 let steered = largest_move(&moves, state, &controls, sizes);
                 let (moved, travel) =
                     (steered.max(self.rates[state] * self.length), self.travel(state));
-                if moved < NEGLIGIBLE * travel { travel } else { 0.0 }
+                if moved < LEAST * travel { travel } else { 0.0 }
             };
             let suggested = self.limit(control).or_else(|| to_move(&unexplained));
             let suggested = suggested.or_else(|| self.affordable(control)).unwrap_or(1.0);
@@ -197,7 +191,7 @@ impl<'a> Coupling<'a> {
         }
         for state in derived {
             let size = largest_move(&moves, state, &controls, sizes);
-            if sizes[state] < NEGLIGIBLE * size {
+            if sizes[state] < LEAST * size {
                 sizes[state] = size.min(self.limit(state).unwrap_or(f64::MAX));
             }
         }
@@ -221,7 +215,7 @@ impl<'a> Coupling<'a> {
         let ([cost, slope, curvature], bounds) =
             (self.running_cost(control)?, self.item(control).bounds);
         // A parabola that falls below zero by far more than the cost's size is no model of it.
-        let is_credible = (NOISE * cost..cost / NEGLIGIBLE).contains(&(slope * slope / curvature));
+        let is_credible = (NOISE * cost..cost / LEAST).contains(&(slope * slope / curvature));
         usable((slope / curvature).min(bounds.upper - bounds.lower)).filter(|_| is_credible)
     }
 

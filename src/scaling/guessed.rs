@@ -1,11 +1,12 @@
 //! The first scales, which come from the guess.
 
-use super::coupling::{Coupling, NEGLIGIBLE};
+use super::coupling::Coupling;
 use super::samples::{Samples, Trajectory};
 use super::site::{Input, Site};
 use super::sizes::{Scales, end_constraints, settle, usable};
 use crate::derivatives::{Differentiator, Map};
 use crate::problem::Checked;
+use crate::thresholds::LEAST;
 
 impl Scales {
     pub fn from_guess(problem: &Checked, guess: &impl Trajectory) -> Self {
@@ -60,7 +61,7 @@ impl Scales {
             for ((phase, state, slope), other) in [(first, second), (second, first)] {
                 let size = self.phases[other.0].states[other.1] * other.2 / slope;
                 if problem.phases[phase].states[state].scale.is_none()
-                    && shown[phase][state] < NEGLIGIBLE * size
+                    && shown[phase][state] < LEAST * size
                 {
                     let own = &mut self.phases[phase].states[state];
                     *own = own.max(size);

@@ -7,9 +7,7 @@
 use super::site::{Input, Site};
 use crate::problem::{Checked, Item};
 use crate::solution::PhaseSolution;
-
-/// A costate counts as at least this share of the cost's scale over its state's scale.
-const LEAST_COSTATE: f64 = 1e-2;
+use crate::thresholds::{LEAST, SOUND};
 
 #[derive(Debug, Clone)]
 pub(crate) struct PhaseScales {
@@ -78,7 +76,6 @@ impl Scales {
 
     /// Whether IPOPT's tolerances mean, with these scales, about what they would with the `true_scales`.
     pub fn suit(&self, true_scales: &Self) -> bool {
-        const SPREAD: f64 = 1e3;
         let sizes = |scales: &Self| {
             let phases = scales.phases.iter().flat_map(|own| own.states.iter().chain([&own.time]));
             phases.chain([&scales.cost]).copied().collect::<Vec<f64>>()
@@ -86,7 +83,7 @@ impl Scales {
         sizes(self)
             .iter()
             .zip(sizes(true_scales))
-            .all(|(own, found)| (1.0 / SPREAD..SPREAD).contains(&(own / found)))
+            .all(|(own, found)| (LEAST..1.0 / LEAST).contains(&(own / found)))
     }
 
     /// These scales, but for those that the user set.
@@ -102,7 +99,7 @@ impl Scales {
     /// The typical magnitude of each costate of a phase, given the largest that it reaches.
     pub fn costates(&self, phase: usize, magnitudes: &[f64]) -> Vec<f64> {
         let pairs = self.phases[phase].states.iter().zip(magnitudes);
-        pairs.map(|(state, costate)| costate.max(LEAST_COSTATE * self.cost / state)).collect()
+        pairs.map(|(state, costate)| costate.max(SOUND * self.cost / state)).collect()
     }
 
     /// The size of each input of a function.

@@ -11,14 +11,10 @@ use super::sizes::{Scales, usable};
 use crate::derivatives::{Differentiator, Sparsity};
 use crate::problem::Checked;
 use crate::solution::{Columns, PhaseSolution, Solution};
+use crate::thresholds::{LEAST, SAMPLES};
 
-/// The share of the size at which something would matter that serves as its least size. A thousandth
-/// of the tightest useful tolerance is still above rounding.
-pub(crate) const LEAST: f64 = 1e-3;
 /// Below this share of that size, a variable changes a quadratic cost only in its last digits.
 const IDLE: f64 = LEAST * LEAST;
-/// The points of a phase at which effects are measured.
-const SAMPLES: usize = 8;
 
 /// A solution with its problem.
 pub(crate) struct Solved<'a>(pub &'a Checked, pub &'a Solution);

@@ -11,10 +11,10 @@ use super::retries::{self, Stage};
 use super::task::Task;
 use crate::InputError;
 use crate::mesh::Mesh;
-use crate::newton::NONLINEAR;
 use crate::refine::Planner;
 use crate::solution::{Solution, Status};
 use crate::start::guess_is_as_near;
+use crate::thresholds::NONLINEAR;
 
 const FRUITLESS: &str = "over a thousand iterations on finer meshes did not halve it; the controls may \
     chatter or have many local optima, so try a finer first mesh or a better guess, or set IPOPT's `max_iter` to go on";

@@ -10,24 +10,27 @@ use super::engine::Engine;
 use super::retries::{self, Stage};
 use super::task::Task;
 use crate::InputError;
-use crate::accuracy::{SOUND, Tolerance};
+use crate::accuracy::Tolerance;
 use crate::mesh::Mesh;
 use crate::problem::CheckedPhase;
+use crate::thresholds::SOUND;
 
 use crate::solution::{PhaseSolution, Solution, Status};
 use crate::start::{check_match, with_free_directions};
 
 /// A mesh with more points than this, and than `SMALL` in each phase, is first solved on coarser ones.
+/// Below them, the fixed cost of a second solve is more than its iterations save.
 const LARGE: usize = 150;
 const SMALL: usize = 48;
 /// Refinement starts with at least this many points in a phase. Fewer can hide that a stationary
 /// point is a saddle, which no residual shows.
 const FEWEST: usize = 12;
-/// The coarse meshes have at most this share of its points.
+/// The coarse meshes have at most this share of its points, so all of them cost a few of its iterations.
 const COARSE_SHARE: usize = 8;
 /// From this error, one Newton step on the fine mesh reaches rounding.
 const COARSE_TOLERANCE: Tolerance = Tolerance { primal: 1e-6, costate: 1e-6 };
-/// An interval with more points than this is approached through lower degrees.
+/// An interval with more points than this is approached through lower degrees. A smooth solution is at
+/// rounding by then, and the work grows as the cube of the degree.
 const HIGH_DEGREE: usize = 32;
 
 /// A solution to start from.

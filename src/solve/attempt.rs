@@ -2,10 +2,11 @@
 
 use super::error::Failure;
 use super::judgement::Judgement;
-use crate::accuracy::{SOUND, Tolerance};
+use crate::accuracy::Tolerance;
 use crate::mesh::Mesh;
 use crate::solution::{Solution, Status};
 use crate::start::StateGuess;
+use crate::thresholds::SOUND;
 
 /// What to solve on, and how closely.
 #[derive(Clone, Copy)]

@@ -5,12 +5,10 @@ use std::collections::HashSet;
 use crate::accuracy::Tolerance;
 use crate::mesh::Mesh;
 use crate::solution::MeshRecord;
+use crate::thresholds::{NOISE, ROUNDING};
 
-/// Refinement aims no lower than this, which is about where rounding takes over.
-const ROUNDING: f64 = 1e-13;
-/// Below this error, a few meshes with no gain mean that rounding has taken over.
-const NEAR_ROUNDING: f64 = 1e-9;
-/// Refinement gives up beyond this many points, if they have grown this much with no gain.
+/// Refinement gives up beyond this many points, if they have grown this much with no gain. Five halvings
+/// of every interval would have halved an error of any order above a fifth.
 const FUTILE_POINTS: usize = 3000;
 const FUTILE_GROWTH: usize = 30;
 
@@ -34,7 +32,7 @@ pub(super) struct Goal {
 impl Goal {
     /// What the mesh after one with this error is planned for. Near rounding, that is not far below it.
     pub fn aim(&self, error: f64) -> f64 {
-        self.tolerance.primal.max(ROUNDING).max(NEAR_ROUNDING.min(error / 100.0))
+        self.tolerance.primal.max(ROUNDING).max(NOISE.min(error / 100.0))
     }
 }
 
@@ -72,7 +70,7 @@ impl Budget {
     pub fn admit(&mut self, error: f64, points: usize, next: &[Mesh]) -> Result<(), String> {
         if error < self.least / 2.0 {
             self.idle = 0;
-        } else if self.least < NEAR_ROUNDING && error > self.last / 2.0 {
+        } else if self.least < NOISE && error > self.last / 2.0 {
             self.idle += 1;
         }
         (self.least, self.last) = (self.least.min(error), error);
@@ -82,7 +80,7 @@ impl Budget {
 
         let (goal, points) = (self.goal, next.iter().map(Mesh::total_points).sum::<usize>());
         let is_futile = points > (FUTILE_GROWTH * self.milestone.1).max(FUTILE_POINTS);
-        Err(if error <= ROUNDING || self.idle >= 4 || (is_futile && self.least < NEAR_ROUNDING) {
+        Err(if error <= ROUNDING || self.idle >= 4 || (is_futile && self.least < NOISE) {
             "rounding allows no better; ask for a larger `tolerance`".into()
         } else if self.visited.len() >= goal.meshes {
             format!("the budget of {} meshes is spent; raise `mesh.max_meshes`", goal.meshes)

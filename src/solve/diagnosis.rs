@@ -8,11 +8,11 @@ use crate::nlp::Ending;
 use crate::problem::Checked;
 use crate::scaling::Scales;
 use crate::solution::{Columns, Solution, Status};
+use crate::thresholds::{NEAR, NOISE, TOUCHING};
 use crate::transcription::{MeaningKind, Transcription, row_bounds};
 
+/// As many as one sentence can name.
 const MOST_VIOLATIONS: usize = 5;
-/// A relative distance from a limit, or a share of the largest load, that the barrier accounts for.
-const TOUCHING: f64 = 1e-4;
 
 /// `stop` is why the solve stopped IPOPT, and `fault` the last evaluation that failed.
 pub(super) fn explain(
@@ -65,13 +65,12 @@ pub(super) fn collapse(
     scales: &Scales,
     status: Status,
 ) -> Option<(Status, String)> {
-    const NOTHING: f64 = 1e-7;
     let mut phases = problem.phases.iter().zip(&solution.phases).zip(&scales.phases);
     let ((phase, solved), _) = phases.find(|((phase, solved), own)| {
         let [start, end] = phase.times;
         let least =
             phase.duration.map_or(0.0, |duration| duration.lower).max(end.lower - start.upper);
-        status == Status::Solved && least <= 0.0 && solved.length() < NOTHING * own.time
+        status == Status::Solved && least <= 0.0 && solved.length() < TOUCHING * own.time
     })?;
     let reason = format!(
         "phase `{}` shrank to the length {:.1e}; remove it, or give it a least `duration`",
@@ -83,7 +82,6 @@ pub(super) fn collapse(
 
 /// The most violated constraints at the current point, each at its worst time.
 pub(super) fn violations(transcription: &mut Transcription, scales: &Scales) -> Vec<Violation> {
-    const NEGLIGIBLE: f64 = 1e-9;
     if transcription.evaluate_values().is_err() {
         return Vec::new();
     }
@@ -92,7 +90,7 @@ pub(super) fn violations(transcription: &mut Transcription, scales: &Scales) -> 
     let (layout, mut index, mut violated) = (&transcription.layout, 0, Vec::new());
     layout.each_row(|row| {
         let amount = row_bounds(&transcription.problem, layout, row).violation(values[index]);
-        if amount > NEGLIGIBLE * scales.row(row) {
+        if amount > NOISE * scales.row(row) {
             violated.push((amount / scales.row(row), amount, row));
         }
         index += 1;
@@ -132,7 +130,7 @@ pub(super) fn conflict(solution: &Solution, scales: &Scales) -> String {
                     let (below, above) = (value - bounds.lower, bounds.upper - value);
                     let load =
                         row[table.columns.multiplier(signal)].abs() * omega * phase.mesh.share(k);
-                    if below.min(above) < TOUCHING * sizes[signal] {
+                    if below.min(above) < NEAR * sizes[signal] {
                         total += load * phase.length() * sizes[signal];
                         if load > peak.0 {
                             peak = (
@@ -156,7 +154,7 @@ pub(super) fn conflict(solution: &Solution, scales: &Scales) -> String {
         }
     }
     parts.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let least = parts.first().map_or(0.0, |most| TOUCHING * most.0);
+    let least = parts.first().map_or(0.0, |most| NEAR * most.0);
     let named: Vec<&str> = parts
         .iter()
         .filter(|part| part.0 > least)

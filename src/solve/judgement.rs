@@ -2,16 +2,14 @@
 
 use std::sync::Arc;
 
-use crate::accuracy::{self, Errors, SOUND, Tolerance};
+use crate::accuracy::{self, Errors, Tolerance};
 use crate::hamiltonian;
 use crate::newton::{Correction, Purpose};
 use crate::problem::Checked;
-use crate::scaling::{LEAST, Scales};
+use crate::scaling::Scales;
 use crate::solution::{Estimate, Solution};
 use crate::structure::{self, Features};
-
-/// Newton's method doubles the digits at each step, from as few as one.
-const MOST_STEPS: usize = 4;
+use crate::thresholds::{LEAST, SOUND, TRIES};
 
 /// What is known of a solution besides itself.
 pub(super) struct Judgement {
@@ -123,12 +121,14 @@ pub(super) fn signed_multipliers(
 /// what is left is the mesh's error.
 ///
 /// IPOPT stops at a small residual with a small barrier. Neither bounds the error where the dynamics
-/// grow fast or a limit is reached with no load, and no finer mesh would help there.
+/// grow fast or a limit is reached with no load, and no finer mesh would help there. But while refinement
+/// `is_gaining`, a large error is taken for the mesh's.
 pub(super) fn polish(
     problem: &Arc<Checked>,
     solution: &mut Solution,
     judgement: &mut Judgement,
     first: &Scales,
+    is_gaining: bool,
     is_late: impl Fn() -> bool,
 ) -> bool {
     let tolerance = judgement.errors.tolerance;
@@ -136,14 +136,14 @@ pub(super) fn polish(
     let probe = Purpose::Probe(SOUND * error.min(LEAST));
     if error > 10.0 * tolerance.primal
         && error.is_finite()
-        && step(problem, solution, judgement, probe).is_none()
+        && (is_gaining || step(problem, solution, judgement, probe).is_none())
     {
         return true;
     }
     for purpose in [Purpose::DeepPolish, Purpose::Polish] {
         // The error can rise for one step, where the costates are sensitive to its second-order terms.
         let mut ahead: Option<(Solution, Judgement)> = None;
-        for _ in 0..MOST_STEPS {
+        for _ in 0..TRIES {
             let error = judgement.errors.overall();
             if error <= tolerance.primal || !error.is_finite() {
                 return error.is_finite();

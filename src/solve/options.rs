@@ -3,7 +3,7 @@
 use crate::nlp::Ipopt;
 use crate::settings::{OptionValue, Resolved};
 
-/// The iterations allowed on one mesh when the user sets no limit.
+/// The iterations allowed on one mesh when the user sets no limit: several times what a cold solve takes.
 const ITERATIONS_A_MESH: usize = 500;
 
 /// What IPOPT is given besides the variables.

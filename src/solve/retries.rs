@@ -5,10 +5,9 @@ use super::engine::Engine;
 use super::task::Task;
 use crate::InputError;
 use crate::mesh::Mesh;
-use crate::newton::NONLINEAR;
-use crate::scaling::LEAST;
 use crate::solution::{Solution, Status};
 use crate::start::{StateGuess, guess, project};
+use crate::thresholds::{LEAST, NONLINEAR, TRIES};
 use crate::transcription::Layout;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -194,7 +193,6 @@ fn rescaled(
     trial: Trial,
     first: Attempt,
 ) -> Result<Attempt, InputError> {
-    const MOST_RESCALINGS: usize = 3;
     let wants_more = |attempt: &Attempt| {
         attempt.is_misscaled
             && task.settings.scaling
@@ -203,7 +201,7 @@ fn rescaled(
             && attempt.solution().cost.is_finite()
     };
     let mut last: Option<Attempt> = None;
-    for _ in 0..MOST_RESCALINGS {
+    for _ in 0..TRIES {
         let from = last.as_ref().unwrap_or(&first);
         if !wants_more(from) {
             break;

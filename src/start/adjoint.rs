@@ -2,11 +2,9 @@
 
 use crate::kkt::{Pattern, Role};
 use crate::nlp::{Iterate, Nlp, Shape};
+use crate::thresholds::LEAST;
 use crate::transcription::Scaled;
 use crate::transcription::kkt_matrix::{analyse, factor};
-
-/// How much less the other equations weigh than the states'.
-const LEEWAY: f64 = 1e3;
 
 /// The current point with the multipliers that solve its adjoint equations.
 ///
@@ -26,7 +24,7 @@ pub(crate) fn adjoint(nlp: &mut Scaled, shape: &Shape) -> Option<Iterate> {
         shape
             .variable_labels
             .iter()
-            .map(|label| if label.role == Role::Dependent { 1.0 } else { LEEWAY }),
+            .map(|label| if label.role == Role::Dependent { 1.0 } else { 1.0 / LEAST }),
     );
     values.extend(
         shape.row_lower.iter().zip(&shape.row_upper).map(|(a, b)| if a == b { 0.0 } else { -1.0 }),

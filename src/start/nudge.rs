@@ -9,10 +9,11 @@ use std::f64::consts::PI;
 use crate::derivatives::irregular;
 use crate::problem::Checked;
 use crate::scaling::Scales;
+use crate::thresholds::NONLINEAR;
 use crate::transcription::{Layout, Node, Variable, clamp};
 
-/// The move, as a share of each variable's size.
-const SHARE: f64 = 0.05;
+/// The move, as a share of each variable's size. It stays where the curvature that was found holds.
+const SHARE: f64 = NONLINEAR / 2.0;
 
 /// Adds a smooth arch of its own to every state and control.
 pub(crate) fn nudge(problem: &Checked, layout: &Layout, scales: &Scales, variables: &mut [f64]) {

@@ -7,11 +7,8 @@
 use crate::derivatives::Differentiator;
 use crate::problem::{Bounds, Checked, CheckedPhase};
 use crate::scaling::Scales;
+use crate::thresholds::{NONLINEAR, TRIES};
 use crate::transcription::Layout;
-
-const MOST_SWEEPS: usize = 8;
-/// How far inside an inequality the guess is put, in scaled variables.
-const MARGIN: f64 = 0.1;
 
 /// Gives whether any point moved.
 pub(crate) fn project(
@@ -28,7 +25,7 @@ pub(crate) fn project(
         for interval in &laid.intervals {
             for point in 0..interval.points() {
                 laid.input(interval, point, variables, &mut input);
-                for path in (0..MOST_SWEEPS).flat_map(|_| 0..phase.sizes.paths) {
+                for path in (0..2 * TRIES).flat_map(|_| 0..phase.sizes.paths) {
                     moved |= step(phase, &mut work, path, &sizes, &mut input).is_some();
                 }
                 variables[laid.point(interval, point)]
@@ -58,7 +55,7 @@ fn step(
     work.first_order(map, input, &Vec::from_iter(first..input.len()), keep).ok()?;
     let norm = slopes.iter().map(|slope| slope * slope).sum::<f64>().sqrt();
     let Bounds { lower, upper } = phase.paths[path].bounds;
-    let margin = (MARGIN * norm).min((upper - lower) / 4.0);
+    let margin = (NONLINEAR * norm).min((upper - lower) / 4.0);
     let gap = Bounds::new(lower + margin, upper - margin).clamp(values[wanted]) - values[wanted];
     if gap.abs() <= 1e-9 * norm {
         return None;

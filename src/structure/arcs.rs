@@ -12,18 +12,10 @@ use super::contacts::{Approach, Contacts, overlaps};
 use super::insertions::{self, Insertion};
 use super::{switches, tangency};
 use crate::hamiltonian::Instant;
-use crate::hamiltonian::JUMP;
 use crate::mesh::{Regime, Segment};
 use crate::problem::Bounds;
 use crate::solution::{ArcKind, ArcSpan, Columns, PhaseSolution};
-
-/// A relative slack below this is on the limit, whatever its multiplier.
-const TOUCHING: f64 = 1e-7;
-/// A relative slack above this is off the limit, whatever its multiplier.
-const CLEAR: f64 = 1e-3;
-
-/// A mesh smears a jump over this many points on either side.
-const REACH: usize = 2;
+use crate::thresholds::{LEAST, NONLINEAR, SMEAR, TOUCHING};
 
 /// An active constraint on the states and a control that steers it, as signals.
 #[derive(Clone, Copy)]
@@ -178,7 +170,7 @@ impl<'a, 'b> Reader<'a, 'b> {
                 None => self.jump(pair[1].points.start),
                 Some(_) => {
                     let is_near =
-                        |own: &&(usize, f64)| own.0.abs_diff(pair[1].points.start) <= REACH;
+                        |own: &&(usize, f64)| own.0.abs_diff(pair[1].points.start) <= SMEAR;
                     self.jumps.iter().find(is_near).map(|own| own.1)
                 }
             };
@@ -245,7 +237,7 @@ impl<'a, 'b> Reader<'a, 'b> {
             let read = point ^ usize::from(is_shared);
             let ((nearest, slack), strength) =
                 (self.nearest(read, signal), self.multiplier(read, signal));
-            let reach = (strength * self.sizes[signal] / self.cost_rate).clamp(TOUCHING, CLEAR);
+            let reach = (strength * self.sizes[signal] / self.cost_rate).clamp(TOUCHING, LEAST);
             let kind = if slack < reach { nearest } else { ArcKind::Interior };
             match runs.last_mut().filter(|run| run.kind == kind) {
                 Some(run) => {
@@ -328,7 +320,7 @@ impl<'a, 'b> Reader<'a, 'b> {
 
     /// The time of a jump of a linear control near a point: where it gives the same integral.
     fn jump(&mut self, point: usize) -> Option<f64> {
-        let window = point.saturating_sub(REACH)..(point + REACH).min(self.cells.len());
+        let window = point.saturating_sub(SMEAR)..(point + SMEAR).min(self.cells.len());
         let end = self.cells[window.end - 1].end;
         let columns = self.phase.table.columns;
         let change = |signal| {
@@ -338,7 +330,7 @@ impl<'a, 'b> Reader<'a, 'b> {
         let controls = (columns.states..columns.states + columns.controls)
             .map(|s| (s, change(s).abs() / self.sizes[s]));
         let (signal, _) =
-            controls.filter(|(_, size)| *size > JUMP).max_by(|a, b| a.1.total_cmp(&b.1))?;
+            controls.filter(|(_, size)| *size > NONLINEAR).max_by(|a, b| a.1.total_cmp(&b.1))?;
         let done = |p: usize| {
             (self.at(p, columns.value(signal)) - self.at(window.start, columns.value(signal)))
                 / change(signal)
@@ -369,7 +361,8 @@ impl<'a, 'b> Reader<'a, 'b> {
     /// Whether H, at `time`, is linear along the way between the controls of two points. A control
     /// that only turns fast has a curved H between its values.
     fn is_straight(&mut self, time: f64, points: [usize; 2]) -> bool {
-        /// The most curvature, as a share of the change of H's terms.
+        /// The most curvature, as a share of the change of H's terms. A control that turns by a tenth of its
+        /// size has about ten times that.
         const BENT: f64 = 3e-3;
         self.load(time);
         let table = &self.phase.table;

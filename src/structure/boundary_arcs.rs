@@ -7,13 +7,13 @@ use super::arcs::Steering;
 use super::segments::Structure;
 use super::switches::{kind_of, regime_of};
 use super::touches::Touch;
-use crate::hamiltonian::JUMP;
 use crate::mesh::Regime;
 use crate::problem::{Bounds, CheckedPhase};
 use crate::solution::{ArcKind, Columns, PhaseSolution};
+use crate::thresholds::{NONLINEAR, SMEAR};
 
 /// This many points that differ from their neighbours are an arc of their own. Fewer are ripple.
-const OWN_ARC: usize = 3;
+const OWN_ARC: usize = SMEAR + 1;
 
 /// A Gauss point's fraction of the phase, and the limit that the constraint is on there.
 type Mark = (f64, ArcKind);
@@ -144,7 +144,7 @@ fn connect_ends(phase: &PhaseSolution, structure: &mut Structure, steering: Stee
         let index = if is_start { 0 } else { structure.len() - 1 };
         let mut bang = structure[index].1.clone();
         let gap = bang[constraint].narrow(bounds).lower - row[column];
-        if !bang[constraint].is_on_bound() || gap.abs() <= JUMP * table.magnitudes()[column] {
+        if !bang[constraint].is_on_bound() || gap.abs() <= NONLINEAR * table.magnitudes()[column] {
             continue;
         }
         (bang[constraint], bang[control]) =

@@ -9,19 +9,7 @@ use super::cells::Cell;
 use crate::gauss::Support;
 use crate::hamiltonian::Instant;
 use crate::solution::{ArcKind, Columns, PhaseSolution, Table};
-
-/// A constraint bears load where its multiplier is above this share of its mean.
-const BEARING: f64 = 1e-2;
-/// A load borne for less than this share of the phase is a point mass, spread by the barrier.
-const BRIEF: f64 = 1e-2;
-/// Within this relative slack of a constraint, the barrier is felt.
-const NEAR: f64 = 1e-4;
-/// A valley is where the slack is below this share of its largest.
-const VALLEY: f64 = 1e-2;
-/// Between two loads, a relative slack below this is no ridge.
-const RIDGE: f64 = 1e-8;
-/// An oscillating multiplier may drop to zero at this many points in a row.
-const LAPSE: usize = 2;
+use crate::thresholds::{NEAR, SMEAR, SOUND, TOUCHING};
 
 /// What the state constraints of a phase do. Stretches are pairs of times.
 #[derive(Default)]
@@ -86,11 +74,13 @@ impl Contacts {
             .zip(cells)
             .map(|(near, cell)| near.density * (cell.end - cell.start))
             .sum();
-        let least = (BEARING * mass / (end - start)).max(noise);
+        // A constraint bears load where its multiplier can be told from zero beside its mean.
+        let least = (SOUND * mass / (end - start)).max(noise);
         let mut bearing: Vec<bool> =
             points.iter().map(|t| t.kind != ArcKind::Interior && t.density > least).collect();
         for pair in ranges(&bearing).windows(2) {
-            let is_lapse = pair[1].start - pair[0].end <= LAPSE
+            // An oscillating multiplier may drop to zero at a few points in a row.
+            let is_lapse = pair[1].start - pair[0].end <= SMEAR
                 && points[pair[0].start].kind == points[pair[1].start].kind;
             let lapse = pair[0].end..pair[1].start;
             if is_lapse && points[lapse.clone()].iter().all(|near| near.slack < NEAR) {
@@ -105,7 +95,7 @@ impl Contacts {
         let mut found = Vec::new();
         for load in ranges(&bearing) {
             for (point, is_entry) in [(load.start, true), (load.end, false)] {
-                match (is_first_order && load.len() > LAPSE)
+                match (is_first_order && load.len() > SMEAR)
                     .then(|| tangency(point, is_entry))
                     .flatten()
                 {
@@ -114,7 +104,8 @@ impl Contacts {
                     None => self.junctions.push([before(point), at(point)]),
                 }
             }
-            if before(load.end) - at(load.start) > BRIEF * (end - start) {
+            // A briefer load is a point mass, spread by the barrier.
+            if before(load.end) - at(load.start) > SOUND * (end - start) {
                 let last = if load.end == count { f64::INFINITY } else { before(load.end) };
                 self.loads.push((signal, [at(load.start), last]));
             }
@@ -173,7 +164,7 @@ impl Contacts {
             let loaded: Vec<usize> = valley.clone().filter(|&point| bearing[point]).collect();
             let (Some(&first), Some(&last)) = (loaded.first(), loaded.last()) else { continue };
             let [from, to] = [points[first].time, points[last].time];
-            let is_brief = to - from < BRIEF * (cells[cells.len() - 1].end - cells[0].start);
+            let is_brief = to - from < SOUND * (cells[cells.len() - 1].end - cells[0].start);
             let is_touch = (last - first < 2 || is_brief)
                 && first > 0
                 && last + 1 < points.len()
@@ -235,15 +226,15 @@ fn valleys(points: &[Approach], bearing: &[bool]) -> Vec<Range<usize>> {
         slack(&outside) / (points[outside].time - points[load].time).abs().max(f64::MIN_POSITIVE)
     };
     let slacks = points.iter().map(|near| near.slack);
-    let rim = VALLEY * slacks.filter(|slack| slack.is_finite()).fold(0.0, f64::max);
+    let rim = SOUND * slacks.filter(|slack| slack.is_finite()).fold(0.0, f64::max);
     let mut low: Vec<bool> = (0..points.len()).map(|p| bearing[p] || slack(&p) < rim).collect();
     for pair in ranges(bearing).windows(2) {
         let ([first, last], gap) = ([pair[0].start, pair[1].end - 1], pair[0].end..pair[1].start);
         let slant = slope(first, first.saturating_sub(2))
             .max(slope(last, (last + 2).min(points.len() - 1)));
-        let least = RIDGE.max(slant * (points[last].time - points[first].time) / 4.0);
+        let least = TOUCHING.max(slant * (points[last].time - points[first].time) / 4.0);
         let top = gap.clone().max_by(|a, b| slack(a).total_cmp(&slack(b)));
-        if let Some(top) = top.filter(|top| gap.len() > LAPSE && slack(top) > least) {
+        if let Some(top) = top.filter(|top| gap.len() > SMEAR && slack(top) > least) {
             low[top] = false;
         }
     }

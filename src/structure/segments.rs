@@ -7,6 +7,7 @@ use super::insertions::Insertion;
 use super::switches::{LONG, regime_of, rest, rests};
 use crate::mesh::{Mesh, Regime};
 use crate::solution::PhaseSolution;
+use crate::thresholds::{SOUND, TOUCHING};
 use crate::transcription::LEAST_SEGMENT;
 
 /// The fraction of the phase at which each segment starts, and the regime of each signal in it.
@@ -37,10 +38,6 @@ pub(crate) fn none(phase: &PhaseSolution) -> Structure {
 /// A first arc may be far shorter than the points' spacing, as after a measured start. Such a last arc is
 /// left out unless it `keeps_last`, since a switching function that ends at zero leaves a false one.
 pub(crate) fn propose(phase: &PhaseSolution, features: &Features, keeps_last: bool) -> Structure {
-    /// Switches closer than this share of the spacing of the points are taken as one.
-    const APART: f64 = 0.02;
-    /// A share of the phase below which an arc is only the barrier's distance from the bound.
-    const NOISE: f64 = 1e-8;
     let (mut structure, mut switches) = (none(phase), Vec::new());
     for &signal in &features.linear {
         let arcs = &phase.arcs[signal];
@@ -50,13 +47,14 @@ pub(crate) fn propose(phase: &PhaseSolution, features: &Features, keeps_last: bo
     switches.sort_by(|a, b| a.0.total_cmp(&b.0));
     for (time, signal, regime) in switches {
         let interval = phase.table.locate(time).0;
-        let apart = APART * phase.mesh.share(interval) / phase.mesh.points[interval] as f64;
+        // Switches this close are taken as one, and a first arc must outlast the barrier's gap.
+        let apart = SOUND * phase.mesh.share(interval) / phase.mesh.points[interval] as f64;
         let (fraction, last) =
             ((time - phase.initial_time()) / phase.length(), structure.len() - 1);
-        if fraction > 1.0 - if keeps_last { NOISE.min(apart) } else { apart } {
+        if fraction > 1.0 - if keeps_last { TOUCHING.min(apart) } else { apart } {
             break;
         }
-        if fraction - structure[last].0 > if last == 0 { NOISE.min(apart) } else { apart } {
+        if fraction - structure[last].0 > if last == 0 { TOUCHING.min(apart) } else { apart } {
             structure.push((fraction, structure[last].1.clone()));
         }
         if let Some((_, regimes)) = structure.last_mut() {

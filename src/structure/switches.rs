@@ -7,13 +7,10 @@ use super::cells::{Cell, Stretch};
 use crate::mesh::Regime;
 use crate::problem::Bounds;
 use crate::solution::{ArcKind, PhaseSolution};
+use crate::thresholds::{SMEAR, SOUND};
 
-/// A short run on a bound is a true bang arc if its multiplier reaches this share of the largest.
-const FIRM: f64 = 0.02;
-/// A run on a bound with this many points is one in any case.
-pub(super) const LONG: usize = 4;
-/// This many points off the bounds, with no true bang arc among them, are a singular arc.
-const SINGULAR: usize = 3;
+/// A run on a bound that is as long as a whole smeared junction is a bang arc.
+pub(super) const LONG: usize = 2 * SMEAR;
 
 pub(crate) fn kind_of(regime: Regime) -> ArcKind {
     match regime {
@@ -46,15 +43,16 @@ pub(crate) fn locate(
 ) -> Vec<(ArcKind, f64)> {
     let strongest = runs.iter().fold(0.0, |most, run| run.strength.max(most));
     let is_interior = |run: &Stretch| run.kind == ArcKind::Interior;
+    // A short run on a bound is a true bang arc only if its multiplier can be told from zero.
     let firm = |run: &Stretch| {
-        !is_interior(run) && (run.strength >= FIRM * strongest || run.points.len() >= LONG)
+        !is_interior(run) && (run.strength >= SOUND * strongest || run.points.len() >= LONG)
     };
     let (mut starts, mut index) = (Vec::new(), 0);
     for group in runs.chunk_by(|a, b| !firm(a) && !firm(b)) {
         let off: usize =
             group.iter().filter(|run| is_interior(run)).map(|run| run.points.len()).sum();
         let unbounded = (bounds.upper - bounds.lower).is_infinite();
-        if off >= SINGULAR || (off > 0 && (unbounded || runs.len() == 1)) {
+        if off > SMEAR || (off > 0 && (unbounded || runs.len() == 1)) {
             starts.push((ArcKind::Singular, cells[group[0].points.start].start));
         } else {
             for (index, run) in (index..).zip(group) {

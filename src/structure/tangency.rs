@@ -8,7 +8,8 @@ use super::cells::Cell;
 use crate::hamiltonian::Instant;
 use crate::solution::{Columns, PhaseSolution};
 
-/// How far beyond its end, in τ, an interval's polynomials are trusted.
+/// How far beyond its end, in τ, an interval's polynomials are trusted. Their error grows about 2.6 times
+/// for each degree by there.
 const REACH: f64 = 0.5;
 
 /// The time of the junction between the Gauss points `point − 1` and `point`, if that is an entry, or

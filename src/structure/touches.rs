@@ -8,15 +8,14 @@
 use super::switches::regime_of;
 use crate::mesh::{Mesh, Regime, Segment};
 use crate::solution::{ArcKind, PhaseSolution};
+use crate::thresholds::SOUND;
 
-/// A touch's share of the phase, for each root of the tolerance.
+/// A touch's share of the phase, for each root of the tolerance. Its error is then a tenth of that.
 const LENGTH: f64 = 0.3;
 /// Its error is about the square of this share, and rounding over it. Here the two meet.
 const SHORTEST: f64 = 5e-6;
-/// It takes at most this share of the interval on either side.
+/// It takes at most this share of the interval on either side, which is about the gap to its last Gauss point.
 const ROOM: f64 = 0.05;
-/// The points next to a true touch bear less than this share of its load.
-const SPILL: f64 = 1e-2;
 
 /// The share of the phase that can stand for an instant at this tolerance.
 pub(crate) fn length(tolerance: f64) -> f64 {
@@ -77,9 +76,10 @@ pub(crate) fn confirmed(
                 // A larger error than the length explains is an echo of errors elsewhere.
                 let share = share.max(0.03 * LENGTH * tolerance.sqrt()).max(SHORTEST);
                 let at = mesh.edges[k].midpoint(mesh.edges[k + 1]);
+                // The points next to a true touch bear next to none of its load.
                 Some((
                     Touch { at, signal, regime, share, steered_by: None },
-                    beside.map(f64::abs).sum::<f64>() < SPILL * load,
+                    beside.map(f64::abs).sum::<f64>() < SOUND * load,
                 ))
             },
         );

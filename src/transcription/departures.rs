@@ -6,8 +6,9 @@
 
 use super::scaled::Scaled;
 use crate::nlp::Shape;
-use crate::scaling::{LEAST, NEAR, Scales};
+use crate::scaling::Scales;
 use crate::solution::{Columns, PhaseSolution, Solution};
+use crate::thresholds::{LEAST, NEAR};
 
 /// The Gauss points between two fractions of a phase, at which a signal leaves or nears a limit.
 struct Departure {

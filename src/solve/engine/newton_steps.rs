@@ -4,7 +4,6 @@ use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::state::{Engine, Workspace, interruption};
-use crate::accuracy::SOUND;
 use crate::nlp::{Outcome, Step};
 use crate::solution::Status;
 use crate::solve::attempt::Start;
@@ -12,6 +11,7 @@ use crate::solve::iteration::Iteration;
 use crate::solve::task::Task;
 use crate::sqp::{self, Subproblem};
 use crate::start::restart;
+use crate::thresholds::SOUND;
 
 impl Engine<'_, '_> {
     /// Solves a kept NLP, or one that starts near its solution, by Newton steps of our own. If they

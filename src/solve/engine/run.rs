@@ -81,10 +81,20 @@ impl Engine<'_, '_> {
                 least_multipliers(&task.problem, &mut solution, &mut judgement, first_scales);
         }
         signed_multipliers(&task.problem, &mut solution, &mut judgement, first_scales);
+        // Arcs can be flat enough for what IPOPT leaves to be any size.
+        let last = self.history.iter().rfind(|own| own.status == Status::Solved);
+        let is_gaining = !trial.meshes.iter().any(Mesh::has_arcs)
+            && last.is_none_or(|last| solution.estimate.overall() < last.estimate / 2.0)
+            && workspace.scales.suit(&judgement.scales);
         let is_settled = is_thorough
-            && polish(&task.problem, &mut solution, &mut judgement, first_scales, || {
-                task.is_out_of_time()
-            });
+            && polish(
+                &task.problem,
+                &mut solution,
+                &mut judgement,
+                first_scales,
+                is_gaining,
+                || task.is_out_of_time(),
+            );
         let inner = &mut workspace.nlp.inner;
         let own_scales = judgement.scales.clone().with_overrides(&task.problem);
         let inflation = own_scales.cost / workspace.scales.cost;

@@ -31,9 +31,14 @@ impl Csv {
         let name = file.path().display().to_string();
         let read = || {
             let search = Search::new(file, request)?;
-            let Found { layout, names, time_unit } = header::find(&Head::new(text)?, &search)?;
+            let Found { layout, names, time_unit, doubt } =
+                header::find(&Head::new(text)?, &search)?;
             let rows = layout.read(request.phases, request.most_rows)?;
-            Ok(Self { file: name.clone(), names, rows, width: layout.width(), time_unit })
+            let csv = Self { file: name.clone(), names, rows, width: layout.width(), time_unit };
+            let first = Column { csv: &csv, index: 0 };
+            let starts_at_zero =
+                || [0, csv.row_count() - 1].iter().any(|&row| first.number(row) == Ok(Some(0.0)));
+            doubt.filter(|_| !starts_at_zero()).map_or(Ok(csv), Err)
         };
         read().map_err(|error: InputError| error.within(&name))
     }

@@ -21,6 +21,8 @@ pub(super) struct Found<'a> {
     /// The name of each column of the layout.
     pub names: Vec<String>,
     pub time_unit: Option<String>,
+    /// The error, if the time is a `T` beside another column that could be it, and does not start at zero.
+    pub doubt: Option<InputError>,
 }
 
 /// A line as one delimiter splits it.
@@ -150,8 +152,16 @@ impl<'a> Header<'a> {
         let placed = |error: InputError| error.within(format!("line {line}"));
         let named = search.columns(&headings).map_err(placed)?;
         let time = search.seeks_time.then(|| time_unit(&headings, &units, &named));
-        let time_unit = time.transpose().map_err(placed)?.flatten();
-        Ok(Found { time_unit, ..found(Layout::new(line, headings, delimiter, start), &named) })
+        let (time_unit, doubt) = match time.transpose() {
+            Ok(unit) => (unit.flatten(), None),
+            Err(Suspicion::Neighbour(error)) => (None, Some(placed(error))),
+            Err(Suspicion::Unit(error)) => return Err(placed(error)),
+        };
+        Ok(Found {
+            time_unit,
+            doubt,
+            ..found(Layout::new(line, headings, delimiter, start), &named)
+        })
     }
 }
 
@@ -164,7 +174,14 @@ fn found<'a>(mut layout: Layout<'a>, named: &[(&str, usize)]) -> Found<'a> {
         layout,
         names: named.iter().map(|(name, _)| name.to_string()).collect(),
         time_unit: None,
+        doubt: None,
     }
+}
+
+/// Why a column may be no time.
+enum Suspicion {
+    Unit(InputError),
+    Neighbour(InputError),
 }
 
 /// The unit of the time, which is the first of `named`, or an error if that may be no time at all.
@@ -172,7 +189,7 @@ fn time_unit(
     headings: &[String],
     units: &Cells,
     named: &[(&str, usize)],
-) -> Result<Option<String>, InputError> {
+) -> Result<Option<String>, Suspicion> {
     let column = named[0].1;
     let unit = |column: usize| {
         let below = units.get(column).filter(|_| units.len() >= filled(headings));
@@ -188,20 +205,20 @@ fn time_unit(
         let is_spare_clock = is_clock(heading) && named.iter().all(|own| own.1 != other);
         (other < column && is_like_time) || is_spare_clock
     };
-    let found = match (unit(column), (0..headings.len()).find(is_time)) {
-        (Some(unit), _) if !suits_time(name, unit) => format!("has the unit {}", excerpt(unit)),
-        (None, Some(other)) if name == "T" => {
-            format!("stands beside {}", excerpt(&headings[other]))
-        }
-        (unit, _) => return Ok(unit.map(String::from)),
+    let error = |found: String| {
+        let found = format!("{} {found}, so it may not be the time", excerpt(&headings[column]));
+        let remedy = format!("call the time `t` or `time`, {SAY_WHICH}");
+        InputError::new(Inconsistent, "column `t`", found, remedy)
     };
-    let found = format!("{} {found}, so it may not be the time", excerpt(&headings[column]));
-    Err(InputError::new(
-        Inconsistent,
-        "column `t`",
-        found,
-        format!("call the time `t` or `time`, {SAY_WHICH}"),
-    ))
+    match (unit(column), (0..headings.len()).find(is_time)) {
+        (Some(unit), _) if !suits_time(name, unit) => {
+            Err(Suspicion::Unit(error(format!("has the unit {}", excerpt(unit)))))
+        }
+        (None, Some(other)) if name == "T" => {
+            Err(Suspicion::Neighbour(error(format!("stands beside {}", excerpt(&headings[other])))))
+        }
+        (unit, _) => Ok(unit.map(String::from)),
+    }
 }
 
 impl<'a> Body<'a> {

@@ -198,6 +198,8 @@ fn the_time_is_never_a_temperature() {
     for clock in ["Timestamp", "seconds", "Elapsed Time (s)", "sim_time", "elapsed_ms"] {
         let error = time(&format!("T,{clock}\n288,1"), &["x"]).unwrap_err();
         assert!(error.to_string().contains(clock), "{error}");
+        assert_eq!(time(&format!("T,{clock}\n0,7\n2,8"), &["x"]), Ok(vec![0.0, 2.0]));
+        assert_eq!(time(&format!("{clock},T\n7,2\n8,0"), &["x"]), Ok(vec![2.0, 0.0]));
     }
     for other in ["burn time", "delay (s)", "clock"] {
         assert_eq!(time(&format!("T,{other}\n1,288"), &["clock"]), Ok(vec![1.0]), "{other}");
