@@ -21,10 +21,12 @@ const SMOOTH: f64 = 0.8;
 /// An interval whose residual is this many times the solution's own coefficients is long for its
 /// dynamics, and what it misses are layers at its ends.
 const STIFF: f64 = 20.0;
-/// A changed interval aims at this share of the tolerance, since its spectrum foretells its error only to a digit.
-const AIM: f64 = 0.1;
-/// An interval below three times that has accuracy to spare. Coarsening drops coefficients a digit smaller.
-const SPARE: f64 = 3.0 * AIM;
+/// A changed interval aims at this share of the tolerance, since its spectrum foretells its error only to
+/// about a digit, and a miss costs a whole mesh.
+const AIM: f64 = 0.05;
+/// An interval below this share has accuracy to spare. Coarsening drops coefficients a digit smaller.
+const SPARE: f64 = 0.3;
+
 /// What refinement remembers of a phase, so that it does not undo its own work for ever.
 #[derive(Clone, Default)]
 pub(super) struct Memory {
@@ -419,7 +421,7 @@ impl Refiner<'_> {
         let cheaper = |first: &Piece, span: [f64; 2], points: usize| {
             let degree = self
                 .spectrum(span, points.min(MOST_POINTS) + 4)
-                .degree_for(AIM * SPARE * self.tolerance)?;
+                .degree_for(0.1 * SPARE * self.tolerance)?;
             let degree = degree.max(FEWEST_POINTS);
             let is_regretted = |&(old, points): &([f64; 2], usize)| {
                 let overlap = span[1].min(old[1]) - span[0].max(old[0]);

@@ -5,9 +5,9 @@ use super::arcs::Features;
 use super::contacts::overlaps;
 use super::insertions::Insertion;
 use super::switches::{LONG, regime_of, rest, rests};
-use crate::mesh::{Mesh, Regime};
+use crate::mesh::{Mesh, Regime, Segment};
 use crate::solution::PhaseSolution;
-use crate::thresholds::{SOUND, TOUCHING};
+use crate::thresholds::{NONLINEAR, SOUND, TOUCHING};
 use crate::transcription::LEAST_SEGMENT;
 
 /// The fraction of the phase at which each segment starts, and the regime of each signal in it.
@@ -116,13 +116,23 @@ pub(crate) fn keeps_its_segments(phase: &PhaseSolution, planned: &Mesh) -> bool 
     vanished(phase, planned).next().is_none()
 }
 
-/// The middle of each segment that has.
+/// The middle of each segment that has. Beside a singular arc, which can stand in for it, a false bang arc
+/// only shrinks by a share on each mesh, so losing nine tenths is enough.
 fn vanished(phase: &PhaseSolution, planned: &Mesh) -> impl Iterator<Item = f64> {
-    planned.segments.iter().filter_map(move |segment| {
+    planned.segments.iter().enumerate().filter_map(move |(index, segment)| {
         let ends =
             |mesh: &Mesh| [segment.intervals.start, segment.intervals.end].map(|k| mesh.edges[k]);
         let ([from, to], [start, end]) = (ends(&phase.mesh), ends(planned));
-        (to - from <= 1.05 * LEAST_SEGMENT * (end - start)).then(|| from.midpoint(to))
+        let stands_in = |other: &Segment| {
+            let mut pairs = segment.regimes.iter().zip(&other.regimes);
+            !other.is_touch
+                && pairs.all(|(own, other)| own == other || *other == Regime::Singular)
+                && segment.regimes != other.regimes
+        };
+        let mut beside =
+            [index.wrapping_sub(1), index + 1].into_iter().filter_map(|i| planned.segments.get(i));
+        let least = if beside.any(stands_in) { NONLINEAR } else { 1.05 * LEAST_SEGMENT };
+        (to - from <= least * (end - start)).then(|| from.midpoint(to))
     })
 }
 

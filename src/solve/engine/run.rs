@@ -16,6 +16,7 @@ use crate::solve::error::Failure;
 use crate::solve::judgement::{judge, least_multipliers, polish, signed_multipliers};
 use crate::solve::task::Task;
 use crate::structure::Features;
+use crate::thresholds::NEAR;
 use crate::transcription::Located;
 
 impl Engine<'_, '_> {
@@ -85,6 +86,7 @@ impl Engine<'_, '_> {
         let last = self.history.iter().rfind(|own| own.status == Status::Solved);
         let is_gaining = !trial.meshes.iter().any(Mesh::has_arcs)
             && last.is_none_or(|last| solution.estimate.overall() < last.estimate / 2.0)
+            && solution.estimate.overall() > NEAR
             && workspace.scales.suit(&judgement.scales);
         let is_settled = is_thorough
             && polish(
