@@ -127,12 +127,7 @@ impl Survey<'_> {
         contacts.iter().for_each(|contact| is_shared[contact.intervals.clone()].fill(true));
         // Limits share their load in any ratio at a contact, and where more are held than there are controls.
         for (k, is_shared) in is_shared.iter_mut().enumerate() {
-            let segment = phase.mesh.segment(k);
-            let paths =
-                model.paths.iter().enumerate().map(|(i, path)| segment.path(i).narrow(path.bounds));
-            let held = segment.regimes.iter().filter(|own| own.is_on_bound()).count();
-            *is_shared |= held > 0
-                && held + paths.filter(|own| own.is_fixed()).count() > model.sizes.controls;
+            *is_shared |= phase.shares_load(phase.mesh.segment(k));
         }
         let doubts = (&is_shared[..], peaks.costate.error);
         let mut hidden = junctions::hidden(phase, &mut instant, &sizes, scales.cost, doubts);

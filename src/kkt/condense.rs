@@ -230,9 +230,15 @@ impl Condenser {
                 for (&slot, value) in plan.slots.iter().zip(values) {
                     numbers[slot as usize] += value;
                 }
-                let (limit, most) =
+                let (mut limit, most) =
                     (method.caution.largest_curvature, largest(method.simd, numbers));
                 most.is_finite().then_some(())?;
+                // Only a contrast loses digits. IPOPT's shift of the whole diagonal makes none.
+                if most > limit {
+                    let diagonal = (0..plan.dependent)
+                        .map(|row| numbers[plan.curvature.slots(row).start].abs());
+                    limit *= diagonal.reduce(f64::min).map_or(1.0, |least| least.max(1.0));
+                }
                 for &(slot, image) in &plan.mirrors {
                     numbers[image as usize] = numbers[slot as usize];
                 }

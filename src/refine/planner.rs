@@ -293,14 +293,11 @@ impl PhasePlan {
             (self.amendments, self.stuck) = (self.amendments + 1, 0);
             return Some(amended);
         }
-        (self.stuck < TRIES
-            && segments::confirmed(
-                refiner.phase,
-                &self.planned,
-                sense,
-                if seems_singular(refiner) { noise.max(refiner.tolerance) } else { noise },
-            ))
-        .then_some(kept)
+        let noise = if seems_singular(refiner) { noise.max(refiner.tolerance) } else { noise };
+        if self.stuck < TRIES && segments::confirmed(refiner.phase, &self.planned, sense, noise) {
+            return Some(kept);
+        }
+        boundary_arcs::with_end_load(kept, refiner.phase.table.columns.states)
     }
 
     fn new_arcs(&self, refiner: &Refiner, model: &CheckedPhase) -> Option<Structure> {

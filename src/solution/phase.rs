@@ -5,7 +5,7 @@ use std::fmt;
 use super::extras::{Extras, Outputs};
 use super::table::{Columns, Table};
 use super::{ArcSpan, Estimate, Quantity, Reading};
-use crate::mesh::Mesh;
+use crate::mesh::{Mesh, Segment};
 use crate::{InputError, InputErrorKind};
 
 /// The solution in one phase.
@@ -302,6 +302,14 @@ impl PhaseSolution {
         for ((value, control), regime) in controls.zip(self.mesh.regimes(interval)) {
             *value = regime.narrow(control.bounds).clamp(*value);
         }
+    }
+
+    /// Whether a segment holds more limits than there are controls, so that they share their load in any ratio.
+    pub(crate) fn shares_load(&self, segment: &Segment) -> bool {
+        let paths =
+            self.paths().iter().enumerate().map(|(i, path)| segment.path(i).narrow(path.bounds));
+        let held = segment.regimes.iter().filter(|own| own.is_on_bound()).count();
+        held > 0 && held + paths.filter(|own| own.is_fixed()).count() > segment.regimes.len()
     }
 
     /// A whole row of the table at any time, with the controls within their bounds.

@@ -358,30 +358,34 @@ impl<'a, 'b> Reader<'a, 'b> {
         })
     }
 
-    /// Whether H, at `time`, is linear along the way between the controls of two points. A control
-    /// that only turns fast has a curved H between its values.
+    /// Whether H, at `time`, is linear along the way between the controls of two points.
+    ///
+    /// Controls that only move fast follow the minimum of a curved H, as its slope along that way changes from
+    /// the one point's time to the other's. Its bend is then an eighth of that change or more.
     fn is_straight(&mut self, time: f64, points: [usize; 2]) -> bool {
-        /// The most curvature, as a share of the change of H's terms. A control that turns by a tenth of its
-        /// size has about ten times that.
-        const BENT: f64 = 3e-3;
-        self.load(time);
         let table = &self.phase.table;
         let [from, to] =
             points.map(|point| &table.row(self.cells[point].row)[table.columns.control_values()]);
-        let minimizer = &mut self.instant.minimizer;
-        let terms = [0.0, 0.5, 1.0].map(|share| {
-            let between = from.iter().zip(to).map(|(from, to)| from + share * (to - from));
-            minimizer
-                .controls()
-                .iter_mut()
-                .zip(between)
-                .for_each(|(control, value)| *control = value);
-            minimizer.evaluate().ok().map(|()| minimizer.terms().collect::<Vec<f64>>())
+        let [early, late] = points.map(|point| self.at(point, Columns::TIME));
+        let along = [early, time, late].map(|time| {
+            self.load(time);
+            let minimizer = &mut self.instant.minimizer;
+            let mut size = 0.0;
+            let [first, middle, last] = [0.0, 0.5, 1.0].map(|share| {
+                let between = from.iter().zip(to).map(|(from, to)| from + share * (to - from));
+                minimizer
+                    .controls()
+                    .iter_mut()
+                    .zip(between)
+                    .for_each(|(control, value)| *control = value);
+                minimizer.evaluate().map_or(f64::NAN, |()| {
+                    size += minimizer.terms().map(f64::abs).sum::<f64>();
+                    minimizer.terms().sum()
+                })
+            });
+            (last - first, (first + last - 2.0 * middle).abs() - 8.0 * f64::EPSILON * size)
         });
-        let [Some(first), Some(middle), Some(last)] = terms else { return false };
-        let bend: f64 = (0..first.len()).map(|k| first[k] + last[k] - 2.0 * middle[k]).sum();
-        bend.abs()
-            <= BENT * first.iter().zip(&last).map(|(first, last)| (last - first).abs()).sum::<f64>()
+        along[1].1 <= (along[2].0 - along[0].0).abs() / 32.0
     }
 
     /// Whether the minimiser of H is on a signal's limit at any time.

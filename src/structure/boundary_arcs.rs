@@ -58,6 +58,15 @@ pub(crate) fn hold(
     }
 }
 
+/// The same arcs, if a state's runs to the end of the phase, with its bound there to stop the ripple in place
+/// of the control. That suits an end that bears a point mass, which else pulls all along the arc.
+pub(crate) fn with_end_load(mut structure: Structure, states: usize) -> Option<Structure> {
+    let (held, controls) = structure.last_mut()?.1.split_at_mut(states);
+    let control = controls.iter_mut().find(|own| **own == Regime::Boundary)?;
+    *control = Regime::Free;
+    held.iter().any(|own| own.is_on_bound()).then_some(structure)
+}
+
 /// Whether each arc of second order lies between two in which the control can bend the constraint onto
 /// its bound and off it. The points may have been too few to show those.
 pub(crate) fn are_tangent(structure: &Structure, steering: Steering) -> bool {

@@ -7,7 +7,7 @@ use super::insertions::Insertion;
 use super::switches::{LONG, regime_of, rest, rests};
 use crate::mesh::{Mesh, Regime, Segment};
 use crate::solution::PhaseSolution;
-use crate::thresholds::{NONLINEAR, SOUND, TOUCHING};
+use crate::thresholds::{NEAR, NONLINEAR, SOUND, TOUCHING};
 use crate::transcription::LEAST_SEGMENT;
 
 /// The fraction of the phase at which each segment starts, and the regime of each signal in it.
@@ -73,14 +73,24 @@ pub(crate) fn confirmed(phase: &PhaseSolution, planned: &Mesh, sense: f64, noise
     let magnitudes = table.magnitudes();
     keeps_its_segments(phase, planned)
         && planned.segments.iter().filter(|segment| !segment.is_touch).all(|segment| {
-            let rows = table.rows_of(segment.intervals.start).start
-                ..table.rows_of(segment.intervals.end - 1).end;
+            // Only the Gauss points' multipliers have been given the right signs where they are not unique.
+            let is_shared = phase.shares_load(segment);
+            let rows = segment
+                .intervals
+                .clone()
+                .flat_map(|k| if is_shared { table.gauss_rows_of(k) } else { table.rows_of(k) });
             let holds = |signal: usize| {
                 let column = columns.multiplier(signal);
                 let mut pulls = rows.clone().map(|row| sense * table.row(row)[column]);
 
-                match segment.signal(signal, columns.states) {
+                // Where no multipliers have those signs, the search for them has moved the controls instead.
+                let (regime, value) =
+                    (segment.signal(signal, columns.states), columns.value(signal));
+                let held = regime.narrow(phase.signals[signal].bounds);
+                let mut moves = rows.clone().map(|row| held.violation(table.row(row)[value]));
+                match regime {
                     Regime::Free | Regime::Singular => true,
+                    _ if is_shared && moves.any(|own| own > NEAR * magnitudes[value]) => false,
                     Regime::Lower => pulls.all(|pull| pull <= noise * magnitudes[column]),
                     Regime::Upper => pulls.all(|pull| -pull <= noise * magnitudes[column]),
                     Regime::Boundary => {

@@ -5,6 +5,7 @@
 //! take any value. So once a solution has shown such a departure, the limit gives way along it.
 
 use super::scaled::Scaled;
+use crate::mesh::Regime;
 use crate::nlp::Shape;
 use crate::scaling::Scales;
 use crate::solution::{Columns, PhaseSolution, Solution};
@@ -61,6 +62,15 @@ impl Scaled {
         let phases = self.inner.layout.phases.iter().zip(&solution.phases).zip(&scales.phases);
         for ((laid, phase), own) in phases {
             let sizes = own.signals(phase);
+            // An arc that runs to the end with no ripple has met the bound there already.
+            let last = &laid.mesh.segments[laid.mesh.segments.len() - 1];
+            for (state, variable) in laid.end(1).1.enumerate().filter(|_| last.enters_boundary()) {
+                match (last.state(state), self.column(variable)) {
+                    (Regime::Lower, Some(column)) => shape.lower[column] -= NEAR,
+                    (Regime::Upper, Some(column)) => shape.upper[column] += NEAR,
+                    _ => {}
+                }
+            }
             for Departure { signal, is_lower, span } in find(phase, &sizes) {
                 let edges = laid.mesh.edges.windows(2);
                 for (interval, edges) in laid.intervals.iter().zip(edges) {

@@ -485,3 +485,76 @@ fn a_brief_bang_arc_leads_from_one_bound_to_the_other() {
         arcs.iter().zip(starts).for_each(|(arc, start)| assert_near(arc.start, start, 1e-6 * time));
     }
 }
+
+/// A sledge against a drag goes as far as it can, and its last speed has a price.
+struct Sledge {
+    price: f64,
+}
+
+impl Model for Sledge {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        let ([_, speed], [push]) = (at.state(), at.control());
+        [speed, push - speed * speed * 0.1]
+    }
+
+    fn end_cost<D: Scalar>(&self, ends: &Ends<D>) -> D {
+        -ends.final_states()[0] - ends.final_states()[1] * self.price
+    }
+}
+
+#[test]
+fn an_arc_that_runs_to_a_free_end_is_held_with_or_without_a_load_there() {
+    for (price, limit, time) in
+        [(0.0, 1.5, 5.0), (0.7, 1.5, 5.0), (0.0, 2.2, 9.0), (0.05, 0.8, 2.0)]
+    {
+        let solution = Problem::new(Sledge { price })
+            .time(0.0, time)
+            .states([State::new("x").start(0.0), State::new("v").start(0.0).bounds(..=limit)])
+            .control(Control::new("push").bounds(-1.0..=1.0))
+            .solve(&Settings::default())
+            .unwrap();
+        // Until the entry, v = c tanh(t/c) with c² = 10. A start at a speed only brings the entry forward.
+        let c = 10.0_f64.sqrt();
+        let entry = c * f64::atanh(limit / c);
+        let distance = 10.0 * (entry / c).cosh().ln() + limit * (time - entry);
+        assert_near(solution.cost(), -distance - price * limit, 1e-6);
+        assert_near(solution.arcs("v").unwrap()[1].start, entry, 1e-6);
+        assert_near(solution.initial_costate()[1], -limit, 1e-6);
+        assert_near(solution.costate_at(0.9 * time).unwrap()[1], 0.0, 1e-6);
+        assert!(solution.points() < 100, "{solution}");
+    }
+}
+
+/// A dose kills cells while its level is high, and the sum of that level is limited.
+struct Dose;
+
+impl Model for Dose {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        let ([kill, level, _], [dose]) = (at.state(), at.control());
+        let effect = math::smooth_max(level - 10.0, D::from(0.0), 0.5);
+        [effect * 8.4e-3 - kill * 9.9e-4, dose - level * 0.27, level]
+    }
+
+    fn end_cost<D: Scalar>(&self, ends: &Ends<D>) -> D {
+        -ends.final_states()[0]
+    }
+}
+
+#[test]
+fn a_level_that_rests_at_zero_until_the_first_switch_bears_no_load() {
+    for (most, total) in [(50.0, 2100.0), (40.0, 900.0)] {
+        let solution = Problem::new(Dose)
+            .time(0.0, 84.0)
+            .state(State::new("kill").start(4.605))
+            .state(State::new("level").start(0.0).bounds(0.0..=most))
+            .state(State::new("sum").start(0.0).end(..=total))
+            .control(Control::new("dose").bounds(0.0..=100.0).guess(8.0))
+            .solve(&Settings::default())
+            .unwrap();
+        // The treatment comes as late as it can: the level rises at the full dose, and then stays.
+        let rise = -f64::ln(1.0 - 0.27 * most / 100.0) / 0.27;
+        let stay = (total - (100.0 * rise - most) / 0.27) / most;
+        assert_near(solution.arcs("dose").unwrap()[1].start, 84.0 - stay - rise, 1e-4);
+        assert_near(solution.initial_costate()[0], -f64::exp(-84.0 * 9.9e-4), 1e-6);
+    }
+}

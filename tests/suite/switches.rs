@@ -134,3 +134,39 @@ fn shares_that_add_up_to_one_keep_their_arcs() {
         assert!(solution.history().len() <= 3, "{solution}");
     }
 }
+
+/// Egerstedt's three linear systems, mixed in shares.
+struct Modes;
+
+impl Model for Modes {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        let ([x, y], [a, b, c]) = (at.state(), at.control());
+        [-x * a + (x + y) * b + (x - y) * c, (x + y * 2.0) * a + (x - y * 2.0) * b + (x + y) * c]
+    }
+
+    fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D {
+        at.states().iter().map(|&value| value * value).sum()
+    }
+
+    fn path<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        [at.controls().iter().copied().sum()]
+    }
+}
+
+#[test]
+fn the_arcs_of_shares_are_kept_at_a_tight_tolerance() {
+    for (size, tolerance, intervals) in [(1.0, 1e-8, 4), (30.0, 1e-9, 5), (0.01, 1e-8, 7)] {
+        let solution = Problem::new(Modes)
+            .time(0.0, 1.0)
+            .states(["x", "y"].map(|name| State::new(name).start(0.5 * size)))
+            .controls(["a", "b", "c"].map(|name| Control::new(name).bounds(0.0..=1.0)))
+            .path(Constraint::new("whole", 1.0))
+            .solve(&Settings::default().tolerance(tolerance).intervals(intervals))
+            .unwrap();
+        // By Radau collocation in CasADi. The cost is quadratic in the start, so λᵀx is twice the cost.
+        assert_near(solution.cost() / (size * size), 0.98912408, 1e-8);
+        let worth = 0.5 * size * solution.initial_costate().iter().sum::<f64>();
+        assert_near(worth / solution.cost(), 2.0, 1e-7);
+        assert!(solution.history().len() <= 12, "{solution}");
+    }
+}
