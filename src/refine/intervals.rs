@@ -99,7 +99,7 @@ impl Refiner<'_> {
         }
         structure[1..].iter().for_each(|(start, _)| anchor(&mut pieces, *start, 0.0));
         touches.iter().for_each(|touch| anchor(&mut pieces, touch.at, 0.0));
-        // A misplaced end of a boundary arc sends a ripple along all of it, so smaller errors wait.
+        // A misplaced end of a boundary arc sends a ripple along all of it, so smaller errors there wait.
         let tangencies = &self.features.contacts.tangencies;
         let distance = |&time: &f64| {
             mesh.edges.iter().map(|edge| (edge - self.fraction(time)).abs()).fold(1.0, f64::min)
@@ -108,9 +108,13 @@ impl Refiner<'_> {
         if misplaced < memory.misplaced.replace(misplaced).unwrap_or(1.0) / 2.0
             && misplaced > self.tolerance
         {
-            pieces.iter_mut().for_each(|piece| {
-                piece.level = piece.level.filter(|&level| level > 10.0 * misplaced)
-            });
+            let loads: Vec<[f64; 2]> = contacts.loads.iter().map(|own| own.1).collect();
+            for piece in &mut pieces {
+                let span = self.times(piece.span());
+                if overlaps(&loads, span) || overlaps(&contacts.junctions, span) {
+                    piece.level = piece.level.filter(|&level| level > 10.0 * misplaced);
+                }
+            }
         }
         for &kink in self.features.kinks.iter().chain(tangencies) {
             anchor(&mut pieces, self.fraction(kink), (0.1 * self.tolerance).max(SHORTEST));

@@ -9,7 +9,7 @@ use crate::problem::Checked;
 use crate::scaling::Scales;
 use crate::solution::{Estimate, Solution};
 use crate::structure::{self, Features};
-use crate::thresholds::{LEAST, SOUND, TRIES};
+use crate::thresholds::{LEAST, NEAR, NONLINEAR, SOUND, TRIES};
 
 /// What is known of a solution besides itself.
 pub(super) struct Judgement {
@@ -167,6 +167,9 @@ pub(super) fn polish(
             );
             if verdict.errors.overall() <= 0.7 * error {
                 (*solution, *judgement, ahead) = (polished, verdict, None);
+            } else if (verdict.errors.overall() / error - 1.0).abs() < NONLINEAR {
+                // A step that changes nothing did no harm, so a shallower one would do no better.
+                return false;
             } else if polished.estimate.state > solution.estimate.state
                 || verdict.errors.overall() < 1.5 * error
                 || ahead.replace((polished, verdict)).is_some()
@@ -198,10 +201,13 @@ fn step(
     };
     let ([states, costates], cost) =
         (correction.sizes(costate_size), (correction.cost - solution.cost).abs());
-    // While the trajectory is wrong, so are the costates, whatever this step does to them.
+    // While the trajectory is wrong, so are the costates, until it is too nearly right to explain them.
     let primal = Estimate { costate: 0.0, ..errors.estimate() }.overall();
     let helps = match primal > errors.tolerance.primal {
-        true => states.max(cost / scales.cost) > 0.1 * primal.min(1.0),
+        true => {
+            states.max(cost / scales.cost) > 0.1 * primal.min(1.0)
+                || (primal < NEAR && 10.0 * costates > errors.overall())
+        }
         false => (states / LEAST).max(10.0 * costates) > errors.overall(),
     };
     helps.then(|| correction.solution())
