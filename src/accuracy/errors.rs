@@ -65,6 +65,8 @@ pub(crate) struct PhaseErrors {
     pub drifts: bool,
     /// Whether a burn in a coast would gain more than the costates' error explains.
     pub lacks_burn: bool,
+    /// Whether the equalities conflict by more than the mesh's error explains, as they do if an arc is missing.
+    pub is_overheld: bool,
 }
 
 pub(crate) struct Errors {

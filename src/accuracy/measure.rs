@@ -51,6 +51,13 @@ pub(crate) fn measure(
         .collect();
     survey.readings(&measured, &mut errors);
     errors.peaks.state.raise(correction.shortfall, || "a correction that did not converge".into());
+    errors
+        .peaks
+        .constraint
+        .raise(correction.conflict, || "conditions that cannot all be met".into());
+    let moved = correction.sizes(|_, _| 1.0)[0];
+    let is_overheld = correction.conflict > tolerance.primal.max(NONLINEAR * moved);
+    errors.phases.iter_mut().for_each(|own| own.is_overheld = is_overheld);
     errors.peaks.cost.raise((correction.cost - solution.cost).abs() / cost_size, String::new);
 
     let between = measured.iter().flat_map(|own| &own.between);
@@ -58,7 +65,7 @@ pub(crate) fn measure(
 
     let blames = attribution::blame(&mut correction, solution, scales, &measured, tolerance);
     add_sources(&mut errors, &measured, &blames);
-    errors.is_local = correction.shortfall > NONLINEAR || correction.sizes(|_, _| 1.0)[0] > 1.0;
+    errors.is_local = correction.shortfall > NONLINEAR || moved > 1.0;
     if errors.is_local {
         use_residuals(&mut errors.phases, correction.shortfall == 0.0);
     }

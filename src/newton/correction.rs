@@ -80,6 +80,8 @@ pub(crate) struct Correction {
     pub cost: f64,
     /// A bound on what is missing from the step, relative to the states' sizes.
     pub shortfall: f64,
+    /// The largest relative violation that the step leaves, since equalities repeat each other but disagree.
+    pub conflict: f64,
 }
 
 impl Correction {
@@ -136,6 +138,17 @@ impl Correction {
             _ => search.run(resolution, size)?,
         };
 
+        // The regularisation lets a row be missed by its multiplier's step times R.
+        let misses = (variables..step.len()).filter_map(|i| match unknowns[i] {
+            Unknown::Multiplier(row) => Some(
+                (system.regularization[i] * step[i]
+                    / (nlp.row_factor(i - variables) * scales.row(row)))
+                .abs(),
+            ),
+            Unknown::Variable(_) => None,
+        });
+        let conflict = misses.fold(0.0, f64::max);
+
         let mut moved = step.clone();
         moved[variables..].fill(0.0);
         let curved = system.multiply(&moved);
@@ -154,7 +167,8 @@ impl Correction {
             }
         }
         let cost = (cost + change) * nlp.cost_unit();
-        let mut correction = Self { nlp, system, unknowns, units, start, step, cost, shortfall };
+        let mut correction =
+            Self { nlp, system, unknowns, units, start, step, cost, shortfall, conflict };
         if purpose == Purpose::LeastMultipliers {
             let open = correction.open_multipliers();
             correction.step[variables..]

@@ -278,7 +278,7 @@ impl PhasePlan {
         if let Some(pruned) = segments::pruned(refiner.phase, &self.planned) {
             return Some(pruned);
         }
-        if segments::holds_a_kink(refiner.phase, refiner.features) {
+        if refiner.errors.is_overheld || segments::holds_a_kink(refiner.phase, refiner.features) {
             return None;
         }
         // A pull that survives refinement is no noise, even if it is all that the estimate sees.

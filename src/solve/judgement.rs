@@ -140,6 +140,7 @@ pub(super) fn polish(
     {
         return true;
     }
+    let first_error = error;
     for purpose in [Purpose::DeepPolish, Purpose::Polish] {
         // The error can rise for one step, where the costates are sensitive to its second-order terms.
         let mut ahead: Option<(Solution, Judgement)> = None;
@@ -167,8 +168,10 @@ pub(super) fn polish(
             );
             if verdict.errors.overall() <= 0.7 * error {
                 (*solution, *judgement, ahead) = (polished, verdict, None);
-            } else if (verdict.errors.overall() / error - 1.0).abs() < NONLINEAR {
-                // A step that changes nothing did no harm, so a shallower one would do no better.
+            } else if error < NONLINEAR * first_error
+                && (verdict.errors.overall() / error - 1.0).abs() < NONLINEAR
+            {
+                // The steps have gained digits and come to rest, so shallower ones would do no better.
                 return false;
             } else if polished.estimate.state > solution.estimate.state
                 || verdict.errors.overall() < 1.5 * error
@@ -185,7 +188,7 @@ pub(super) fn polish(
     false
 }
 
-/// The solution after one step, unless that is small beside its error.
+/// The solution after one step, unless that is small beside its error or cannot meet the constraints.
 fn step(
     problem: &Arc<Checked>,
     solution: &Solution,
@@ -210,5 +213,5 @@ fn step(
         }
         false => (states / LEAST).max(10.0 * costates) > errors.overall(),
     };
-    helps.then(|| correction.solution())
+    (helps && correction.conflict <= errors.tolerance.primal).then(|| correction.solution())
 }

@@ -268,7 +268,7 @@ fn an_arc_too_short_to_act_is_not_the_command() {
 
 #[test]
 fn a_short_new_arc_is_found_without_a_fine_mesh() {
-    for lift in [1e-2, 1e-3, 1e-4, 1e-5] {
+    for lift in [1e-2, 1e-3, 1e-4, 3e-5, 1e-5, 4e-6] {
         let mut problem = moon_lander::problem();
         let mut solver = Solver::new(&Settings::default().tolerance(1e-8)).unwrap();
         let first = solver.solve(&problem).unwrap();
