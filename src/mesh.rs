@@ -156,6 +156,11 @@ impl Mesh {
         &self.segment(interval).regimes
     }
 
+    /// The interval that has this fraction of the phase, or the nearest.
+    pub fn interval_at(&self, fraction: f64) -> usize {
+        self.edges[1..self.intervals()].partition_point(|&edge| edge <= fraction)
+    }
+
     /// Whether holding a path constraint in an interval also holds its slope: in a touch, or on an arc of
     /// second order.
     pub fn holds_slope(&self, interval: usize, path: usize) -> bool {
@@ -276,15 +281,14 @@ impl Mesh {
         if [from, to] == [0.0, 1.0] {
             return self;
         }
-        let interval =
-            |at: f64| self.edges[1..self.intervals()].partition_point(|&edge| edge <= at);
-        let inner = (interval(from) + 1..=interval(to)).filter(|&k| {
+        let inner = (self.interval_at(from) + 1..=self.interval_at(to)).filter(|&k| {
             self.edges[k] - from > self.share(k - 1) / 4.0
                 && to - self.edges[k] > self.share(k) / 4.0
         });
         let edges: Vec<f64> =
             [from].into_iter().chain(inner.map(|k| self.edges[k])).chain([to]).collect();
-        let points = edges.windows(2).map(|pair| self.points[interval(pair[0].midpoint(pair[1]))]);
+        let points =
+            edges.windows(2).map(|pair| self.points[self.interval_at(pair[0].midpoint(pair[1]))]);
         let shares = edges.iter().map(|edge| (edge - from) / (to - from));
         Self::new(shares.collect(), points.collect(), self.segments[0].regimes.len())
     }

@@ -6,12 +6,12 @@ use crate::gauss::Support;
 use crate::hamiltonian::Instant;
 use crate::mesh::Regime;
 use crate::solution::{Columns, PhaseSolution};
-use crate::thresholds::{NONLINEAR, SOUND};
+use crate::thresholds::{NOISE, NONLINEAR, SOUND};
 
 /// The share of its size by which a switching function can have the wrong sign, through the costates' relative
 /// error and the NLP's own.
 pub(crate) fn pull_noise(costate_error: f64) -> f64 {
-    10.0 * costate_error.max(1e-9)
+    10.0 * costate_error.max(NOISE)
 }
 
 /// The relative error of the states that hidden junctions cause in each interval. Where the load of

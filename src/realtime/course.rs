@@ -45,7 +45,7 @@ impl Course {
     pub fn locate(&self, nlp: &Scaled, time: f64) -> (usize, f64) {
         let ([start, end], mesh) = (self.times(nlp), &nlp.inner.layout.phases[0].mesh);
         let fraction = (time - start) / (end - start);
-        let k = mesh.edges[1..mesh.intervals()].partition_point(|&edge| edge <= fraction);
+        let k = mesh.interval_at(fraction);
         (k, (2.0 * (fraction - mesh.edges[k]) / mesh.share(k) - 1.0).clamp(-1.0, 1.0))
     }
 

@@ -108,10 +108,9 @@ impl Refiner<'_> {
         if misplaced < memory.misplaced.replace(misplaced).unwrap_or(1.0) / 2.0
             && misplaced > self.tolerance
         {
-            let loads: Vec<[f64; 2]> = contacts.loads.iter().map(|own| own.1).collect();
             for piece in &mut pieces {
                 let span = self.times(piece.span());
-                if overlaps(&loads, span) || overlaps(&contacts.junctions, span) {
+                if contacts.is_loaded(span) || overlaps(&contacts.junctions, span) {
                     piece.level = piece.level.filter(|&level| level > 10.0 * misplaced);
                 }
             }
@@ -120,7 +119,7 @@ impl Refiner<'_> {
             anchor(&mut pieces, self.fraction(kink), (0.1 * self.tolerance).max(SHORTEST));
         }
         for at in self.features.switches.iter().map(|&time| self.fraction(time)) {
-            let k = mesh.edges.partition_point(|&edge| edge <= at).clamp(1, mesh.intervals()) - 1;
+            let k = mesh.interval_at(at);
             let is_held = structure
                 .iter()
                 .any(|(start, _)| (start - at).abs() < mesh.share(k) / mesh.points[k] as f64);
@@ -139,7 +138,6 @@ impl Refiner<'_> {
     /// free arc are left to it, as long as refinement `is_gaining`.
     fn ringing(&self, is_gaining: bool) -> Vec<Ringing> {
         let (mesh, contacts) = (&self.phase.mesh, &self.features.contacts);
-        let loads: Vec<[f64; 2]> = contacts.loads.iter().map(|own| own.1).collect();
         let mut ringing = ringing::find(self.phase, self.sizes, self.tolerance);
         for (k, own) in ringing.iter_mut().enumerate() {
             let span = self.phase.table.span(k);
@@ -147,7 +145,7 @@ impl Refiner<'_> {
                 is_gaining && *own == Ringing::Inherited && k > 0 && k + 1 < mesh.intervals();
             if overlaps(&contacts.junctions, span)
                 || !mesh.segment(k).states.is_empty()
-                || (overlaps(&loads, span) && !waits)
+                || (contacts.is_loaded(span) && !waits)
             {
                 *own = Ringing::Quiet;
             }
@@ -283,8 +281,7 @@ impl Refiner<'_> {
 
     /// The interval of the solved mesh that has the middle of a piece.
     fn interval_of(&self, piece: &Piece) -> usize {
-        let (mesh, middle) = (&self.phase.mesh, piece.from.midpoint(piece.to));
-        mesh.edges.partition_point(|&edge| edge <= middle).clamp(1, mesh.intervals()) - 1
+        self.phase.mesh.interval_at(piece.from.midpoint(piece.to))
     }
 
     /// Whether a control is held to half the degree, so that the spectra say nothing of the error.

@@ -9,7 +9,7 @@ use crate::problem::Checked;
 use crate::scaling::Scales;
 use crate::solution::{Columns, Solution, Status};
 use crate::thresholds::{NEAR, NOISE, TOUCHING};
-use crate::transcription::{MeaningKind, Transcription, row_bounds};
+use crate::transcription::{MeaningKind, Transcription};
 
 /// As many as one sentence can name.
 const MOST_VIOLATIONS: usize = 5;
@@ -82,18 +82,11 @@ pub(super) fn collapse(
 
 /// The most violated constraints at the current point, each at its worst time.
 pub(super) fn violations(transcription: &mut Transcription, scales: &Scales) -> Vec<Violation> {
-    if transcription.evaluate_values().is_err() {
-        return Vec::new();
-    }
-    let mut values = vec![0.0; transcription.layout.rows];
-    transcription.emit_rows(&mut values);
-    let (layout, mut index, mut violated) = (&transcription.layout, 0, Vec::new());
-    layout.each_row(|row| {
-        let amount = row_bounds(&transcription.problem, layout, row).violation(values[index]);
+    let mut violated = Vec::new();
+    transcription.each_violation(|row, amount| {
         if amount > NOISE * scales.row(row) {
             violated.push((amount / scales.row(row), amount, row));
         }
-        index += 1;
     });
     violated.sort_by(|a, b| b.0.total_cmp(&a.0));
     let (namer, mut seen) = (transcription.namer(), HashSet::new());

@@ -8,7 +8,7 @@ use crate::problem::Checked;
 use crate::scaling::Scales;
 use crate::solution::Solution;
 use crate::thresholds::NONLINEAR;
-use crate::transcription::{Branches, Fixed, Layout, Transcription, row_bounds};
+use crate::transcription::{Branches, Fixed, Layout, Transcription};
 
 /// Whether a `solution`, which has these `scales`, has gained less than one digit on the stated guess.
 pub(crate) fn guess_is_as_near(
@@ -22,17 +22,9 @@ pub(crate) fn guess_is_as_near(
         let (problem, branches) = (Arc::clone(problem), Branches::default());
         let mut nlp =
             Transcription::new(problem, layout(), variables, scales, &branches, Fixed::Skipped);
-        if nlp.evaluate_values().is_err() {
-            return f64::INFINITY;
-        }
-        let mut values = vec![0.0; nlp.layout.rows];
-        nlp.emit_rows(&mut values);
-        let (mut values, mut sum) = (values.into_iter(), 0.0);
-        nlp.layout.each_row(|row| {
-            let value = values.next().expect("each row has a value");
-            sum += row_bounds(&nlp.problem, &nlp.layout, row).violation(value) / scales.row(row);
-        });
-        sum
+        let mut sum = 0.0;
+        nlp.each_violation(|row, amount| sum += amount / scales.row(row))
+            .map_or(f64::INFINITY, |()| sum)
     };
     let stated = guess(problem, &layout(), StateGuess::Stated).map_or(f64::INFINITY, infeasibility);
     NONLINEAR * stated < infeasibility(restart(problem, &layout(), solution).0)

@@ -55,6 +55,11 @@ impl Contacts {
         !(self.junctions.is_empty() && self.tangencies.is_empty() && self.loads.is_empty())
     }
 
+    /// Whether any constraint bears load within this stretch of time.
+    pub fn is_loaded(&self, span: [f64; 2]) -> bool {
+        self.loads.iter().any(|load| overlaps(&[load.1], span))
+    }
+
     /// Adds one constraint, whose density is only noise below `noise`. `tangency` may locate the entry or
     /// exit at a point. A first-order constraint has arcs, and no isolated touches. Gives the kinds and starting
     /// times of its arcs: a state may follow its limit to high order without pressing on it, so an

@@ -4,20 +4,8 @@
 use costate::ArcKind;
 use costate::prelude::*;
 
+use crate::state_constraints::Jolt;
 use crate::support::assert_near;
-
-/// x‴ = u, with the running cost u²/2.
-struct Creep;
-
-impl Model for Creep {
-    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
-        [at.states()[1], at.states()[2], at.controls()[0]]
-    }
-
-    fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D {
-        at.controls()[0].powi(2) / 2.0
-    }
-}
 
 #[test]
 fn a_bound_that_is_left_as_a_cube_of_the_time_bears_no_load() {
@@ -26,7 +14,7 @@ fn a_bound_that_is_left_as_a_cube_of_the_time_bears_no_load() {
         let rest =
             |name| if at_end { State::new(name).end(0.0) } else { State::new(name).start(0.0) };
         let x = if at_end { rest("x").start(distance) } else { rest("x").end(distance) };
-        let problem = Problem::new(Creep)
+        let problem = Problem::new(Jolt)
             .time(0.0, 1.0)
             .state(if distance > 0.0 { x.bounds(0.0..) } else { x.bounds(..=0.0) })
             .states(["v", "a"].map(rest))

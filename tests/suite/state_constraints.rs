@@ -315,7 +315,7 @@ fn a_state_may_rest_on_its_bound_because_its_controls_rest_on_theirs() {
 }
 
 /// x‴ = u with the running cost u²/2.
-struct Jolt;
+pub struct Jolt;
 
 impl Model for Jolt {
     fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {

@@ -3,6 +3,7 @@
 use super::evaluation::Store;
 use super::program::Transcription;
 use crate::transcription::layout::{IntervalLayout, Node, PhaseLayout};
+use crate::transcription::{Row, row_bounds};
 
 impl Transcription {
     /// The cost, from the last evaluation of the values.
@@ -24,6 +25,18 @@ impl Transcription {
             (next, (part + lost) - (next - sum))
         });
         sum + lost
+    }
+
+    /// Evaluates the values, and visits each row with how far it is outside its bounds. `None` if the model fails.
+    pub fn each_violation(&mut self, mut visit: impl FnMut(Row, f64)) -> Option<()> {
+        self.evaluate_values().ok()?;
+        let (mut values, mut index) = (vec![0.0; self.layout.rows], 0);
+        self.emit_rows(&mut values);
+        self.layout.each_row(|row| {
+            visit(row, row_bounds(&self.problem, &self.layout, row).violation(values[index]));
+            index += 1;
+        });
+        Some(())
     }
 
     /// The rows, from the last evaluation of the values.
