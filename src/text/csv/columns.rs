@@ -1,7 +1,7 @@
 //! A CSV file read by the names of its columns.
 
 use super::file::CsvFile;
-use super::header::{self, Found};
+use super::header::{self, Doubt, Found};
 use super::heading::{Request, Search};
 use super::lines::Head;
 use super::number::parse;
@@ -31,14 +31,22 @@ impl Csv {
         let name = file.path().display().to_string();
         let read = || {
             let search = Search::new(file, request)?;
-            let Found { layout, names, time_unit, doubt } =
+            let Found { mut layout, names, time_unit, doubt } =
                 header::find(&Head::new(text)?, &search)?;
+            let (file, width) = (name.clone(), layout.width());
             let rows = layout.read(request.phases, request.most_rows)?;
-            let csv = Self { file: name.clone(), names, rows, width: layout.width(), time_unit };
-            let first = Column { csv: &csv, index: 0 };
-            let starts_at_zero =
-                || [0, csv.row_count() - 1].iter().any(|&row| first.number(row) == Ok(Some(0.0)));
-            doubt.filter(|_| !starts_at_zero()).map_or(Ok(csv), Err)
+            let csv = Self { file, names, rows, width, time_unit };
+            let Some(Doubt { rival, error }) = doubt else { return Ok(csv) };
+
+            layout.columns = vec![rival];
+            let numbers = |rows: &Rows| -> Option<Vec<f64>> {
+                (0..rows.lines.len()).map(|row| rows.marks.read(rows.cell(row, 0)).ok()).collect()
+            };
+            let clock = layout.read(request.phases, request.most_rows).ok();
+            match numbers(&csv.rows).zip(clock.as_ref().and_then(numbers)) {
+                Some((times, clock)) if is_outranked(&times, &clock) => Err(error),
+                _ => Ok(csv),
+            }
         };
         read().map_err(|error: InputError| error.within(&name))
     }
@@ -68,6 +76,21 @@ impl Csv {
         let column = self.column(name).ok_or_else(unknown)?;
         (0..self.row_count()).map(|row| column.required_number(row)).collect()
     }
+}
+
+/// Whether a column is less like the time than a running clock beside it. A time starts at zero, or advances
+/// evenly, or keeps step with the clock in some unit. A temperature that happens to rise does none of these.
+fn is_outranked(times: &[f64], clock: &[f64]) -> bool {
+    let steps = |values: &[f64]| Vec::from_iter(values.windows(2).map(|pair| pair[1] - pair[0]));
+    let (own, ticks) = (steps(times), steps(clock));
+    let is_like = |step: f64, other: f64| (step - other).abs() <= 0.01 * other.abs();
+    let keeps_step =
+        |unit: f64| own.iter().zip(&ticks).all(|(&own, &tick)| is_like(own, unit * tick));
+    let units = [1.0, 60.0, 1e3, 3600.0, 86_400.0, 1e6, 1e9];
+    let is_time = [times.first(), times.last()].contains(&Some(&0.0))
+        || (own.len() > 1 && own.iter().all(|&step| is_like(step, own[0])))
+        || units.into_iter().any(|unit| keeps_step(unit) || keeps_step(1.0 / unit));
+    !is_time && ticks.iter().all(|&tick| tick > 0.0)
 }
 
 /// One column of a [`Csv`].

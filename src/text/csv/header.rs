@@ -21,8 +21,14 @@ pub(super) struct Found<'a> {
     /// The name of each column of the layout.
     pub names: Vec<String>,
     pub time_unit: Option<String>,
-    /// The error, if the time is a `T` beside another column that could be it, and does not start at zero.
-    pub doubt: Option<InputError>,
+    pub doubt: Option<Doubt>,
+}
+
+/// The time is a `T`, and another column could be it.
+pub(super) struct Doubt {
+    pub rival: usize,
+    /// For the case that the numbers favour that column.
+    pub error: InputError,
 }
 
 /// A line as one delimiter splits it.
@@ -154,7 +160,9 @@ impl<'a> Header<'a> {
         let time = search.seeks_time.then(|| time_unit(&headings, &units, &named));
         let (time_unit, doubt) = match time.transpose() {
             Ok(unit) => (unit.flatten(), None),
-            Err(Suspicion::Neighbour(error)) => (None, Some(placed(error))),
+            Err(Suspicion::Neighbour(Doubt { rival, error })) => {
+                (None, Some(Doubt { rival, error: placed(error) }))
+            }
             Err(Suspicion::Unit(error)) => return Err(placed(error)),
         };
         Ok(Found {
@@ -181,7 +189,7 @@ fn found<'a>(mut layout: Layout<'a>, named: &[(&str, usize)]) -> Found<'a> {
 /// Why a column may be no time.
 enum Suspicion {
     Unit(InputError),
-    Neighbour(InputError),
+    Neighbour(Doubt),
 }
 
 /// The unit of the time, which is the first of `named`, or an error if that may be no time at all.
@@ -214,8 +222,9 @@ fn time_unit(
         (Some(unit), _) if !suits_time(name, unit) => {
             Err(Suspicion::Unit(error(format!("has the unit {}", excerpt(unit)))))
         }
-        (None, Some(other)) if name == "T" => {
-            Err(Suspicion::Neighbour(error(format!("stands beside {}", excerpt(&headings[other])))))
+        (None, Some(rival)) if name == "T" => {
+            let error = error(format!("is out of step with {}", excerpt(&headings[rival])));
+            Err(Suspicion::Neighbour(Doubt { rival, error }))
         }
         (unit, _) => Ok(unit.map(String::from)),
     }

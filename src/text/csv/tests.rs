@@ -192,14 +192,22 @@ fn the_time_is_never_a_temperature() {
     for header in
         ["x,T (K)", "x,T\nm,K", "x,t [°C]", "Elapsed time,T", "tau (s),T", "time,Time (ms)"]
     {
-        let error = time(&format!("{header}\n288,1"), &["x"]).unwrap_err();
+        let error = time(&format!("{header}\n1,288\n2,290\n3,295"), &["x"]).unwrap_err();
         assert!(error.item().contains("line 1") && error.remedy().contains("CsvFile"), "{error}");
     }
     for clock in ["Timestamp", "seconds", "Elapsed Time (s)", "sim_time", "elapsed_ms"] {
-        let error = time(&format!("T,{clock}\n288,1"), &["x"]).unwrap_err();
-        assert!(error.to_string().contains(clock), "{error}");
-        assert_eq!(time(&format!("T,{clock}\n0,7\n2,8"), &["x"]), Ok(vec![0.0, 2.0]));
+        let read = |rows: &str| time(&format!("T,{clock}\n{rows}"), &["x"]);
+        for temperatures in ["288,0\n290,1\n295,2", "288,1.7e9\n291,1.8e9"] {
+            let error = read(temperatures).unwrap_err();
+            assert!(error.to_string().contains(clock), "{error}");
+        }
+        assert_eq!(read("0,7\n2,8"), Ok(vec![0.0, 2.0]));
         assert_eq!(time(&format!("{clock},T\n7,2\n8,0"), &["x"]), Ok(vec![2.0, 0.0]));
+        // Even steps, steps of the clock in any unit, and a column that is no running clock.
+        assert_eq!(read("5,0.1\n6,0.4\n7,0.5"), Ok(vec![5.0, 6.0, 7.0]));
+        for rows in ["5,0\n6,1\n9,4", "5,200\n6,1200\n9,4200", "5,3\n6,1\n9,2", "5,a\n6,b\n9,c"] {
+            assert_eq!(read(rows), Ok(vec![5.0, 6.0, 9.0]), "{rows}");
+        }
     }
     for other in ["burn time", "delay (s)", "clock"] {
         assert_eq!(time(&format!("T,{other}\n1,288"), &["clock"]), Ok(vec![1.0]), "{other}");
