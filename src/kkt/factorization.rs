@@ -123,6 +123,12 @@ impl Factorization {
         self.sweep.chain.largest_front
     }
 
+    /// Whether the last factorisation met no small pivot, no growth and no huge entry, so that its solves
+    /// are accurate without refinement.
+    pub fn is_plain(&self) -> bool {
+        self.sweep.chain.is_plain && self.caution == 0
+    }
+
     /// How many stages the last factorisation condensed.
     pub fn condensed_stages(&self) -> usize {
         self.sweep.chain.condensed_stages

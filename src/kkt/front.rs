@@ -71,6 +71,8 @@ pub(super) struct Front {
     pub negative: usize,
     /// The least equilibrated size of a pivot.
     pub weakest: f64,
+    /// Whether the pivots were taken in order.
+    pub is_in_order: bool,
     /// The distance between columns.
     pub stride: usize,
     /// The lower triangle by columns: L in the eliminated ones, the carry in the rest. Within the
@@ -192,10 +194,12 @@ impl Front {
     /// Eliminates every summed unknown that need not wait.
     #[inline(always)]
     pub fn eliminate<S: Simd>(&mut self, method: Method<S>) -> Result<(), Singular> {
+        self.is_in_order =
+            !self.has_waited && self.summed <= PANEL && self.eliminate_in_order(method);
+        if self.is_in_order {
+            return Ok(());
+        }
         if !self.has_waited {
-            if self.summed <= PANEL && self.eliminate_in_order(method) {
-                return Ok(());
-            }
             self.forget_sizes();
         }
         self.eliminate_with_pivots(method)

@@ -187,6 +187,8 @@ pub(super) struct Chain {
     pub factors: Factors,
     pub largest_front: usize,
     pub condensed_stages: usize,
+    /// Whether every front was taken in order, with no entry of Δ approximated or moved to an extra unknown.
+    pub is_plain: bool,
     /// The negative eigenvalues and the constraints of the stages so far.
     negative: usize,
     constraints: usize,
@@ -208,7 +210,7 @@ impl Chain {
         self.factors.clear(symbolic);
         self.factors.expect::<S>(symbolic);
         self.previous.clear();
-        (self.largest_front, self.condensed_stages) = (0, 0);
+        (self.largest_front, self.condensed_stages, self.is_plain) = (0, 0, true);
         (self.negative, self.constraints) = (0, 0);
     }
 
@@ -262,6 +264,7 @@ impl Chain {
             self.front.eliminate(task.method).map(|()| self.negative += self.front.negative)
         });
         self.largest_front = self.largest_front.max(self.front.members.len());
+        self.is_plain &= self.front.is_in_order;
         outcome.map_err(|Singular| Halt::Singular)?;
         if let Some(constraints) = task.constraints {
             // Each constraint that no eliminated unknown meets will add a negative eigenvalue.
@@ -326,6 +329,7 @@ impl Chain {
             return None;
         }
         self.condensed_stages += 1;
+        self.is_plain &= !has_dual && extras.is_empty();
         if outcome.is_ok() {
             let dual = has_dual.then(|| condenser.dual(plan)).flatten();
             let kept = match kept {

@@ -100,6 +100,7 @@ unsafe extern "C" fn factor(
     diagonal: *const f64,
     needs_minimum: bool,
     negative: &mut usize,
+    is_plain: &mut bool,
 ) -> Reply {
     // SAFETY: the bridge passes back the context that it was given.
     let Context { shape, system, guard, work, .. } = unsafe { recover(context) };
@@ -117,6 +118,7 @@ unsafe extern "C" fn factor(
         work.factorizations += 1;
         work.condensed_stages += system.factorization.condensed_stages();
         work.largest_front = work.largest_front.max(system.factorization.largest_front());
+        *is_plain = system.factorization.is_plain();
         *negative = match inertia {
             Ok(inertia) => inertia.negative,
             Err(Halt::NegativeCurvature) => shape.row_lower.len() + 1,

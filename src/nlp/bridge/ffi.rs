@@ -74,6 +74,7 @@ pub(super) struct Callbacks {
         *const f64,
         bool,
         &mut usize,
+        &mut bool,
     ) -> Reply,
     pub solve: unsafe extern "C" fn(*mut c_void, *mut f64) -> Reply,
     pub multiply:

@@ -9,8 +9,7 @@
 #include "IpIpoptNLP.hpp"
 #include "triplets.hpp"
 #if COSTATE_STAGEWISE
-#include "IpAlgBuilder.hpp"
-#include "stage_solver.hpp"
+#include "step_solver.hpp"
 #endif
 
 namespace costate {
@@ -127,8 +126,7 @@ ApplicationReturnStatus solve(const Problem& problem, const Method& method) {
     if (method.stagewise) {
         Program* const program = new Program(problem);
         inner = program;
-        SmartPtr<AlgorithmBuilder> builder =
-            new AlgorithmBuilder(new StageSolver(*program), "costate");
+        SmartPtr<AlgorithmBuilder> builder = new Builder(new StageSolver(*program));
         return run(*application, program->reports, [&] {
             test_derivatives(problem, *list, ConstPtr(journalist));
             return application->OptimizeNLP(inner, builder);

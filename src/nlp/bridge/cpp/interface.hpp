@@ -59,9 +59,10 @@ struct Callbacks {
                       double* out);
     Reply (*observe)(void*, const Step*);
     // A null Hessian is zero. `Refused` means singular. With `needs_minimum`, more negative
-    // eigenvalues than rows may leave no factors, and their count is only a lower bound.
+    // eigenvalues than rows may leave no factors, and their count is only a lower bound. Factors
+    // that are plain give accurate solves.
     Reply (*factor)(void*, const double* hessian, const double* jacobian, const double* diagonal,
-                    bool needs_minimum, std::size_t* negative);
+                    bool needs_minimum, std::size_t* negative, bool* is_plain);
     Reply (*solve)(void*, double* rhs);
     // Adds a product with `x` to `out`.
     Reply (*multiply)(void*, const Product*, const double* values, const double* x, double* out);

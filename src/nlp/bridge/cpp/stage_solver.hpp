@@ -50,7 +50,7 @@ public:
             const double* jacobian = jacobian_values(*J_c, *J_d);
             const bool needs_minimum = check_inertia && wanted_negative == Index(program_.problem.rows);
             if (!done(rust_.factor(rust_.context, hessian, jacobian, work_.data(), needs_minimum,
-                                   &negative_)))
+                                   &negative_, &is_plain_)))
                 return refuse(SYMSOLVER_SINGULAR);
             if (needs_minimum && NumberOfNegEVals() > wanted_negative)
                 return refuse(SYMSOLVER_WRONG_INERTIA);
@@ -73,6 +73,8 @@ public:
     }
 
     Index NumberOfNegEVals() const override { return Index(negative_); }
+
+    bool has_plain_factors() const { return factored_ && is_plain_; }
 
     bool ProvidesInertia() const override { return true; }
 
@@ -151,7 +153,7 @@ private:
     std::vector<double> work_;
     std::vector<double> merged_;
     Identity identity_;
-    bool factored_ = false;
+    bool factored_ = false, is_plain_ = false;
     // How often this matrix has been refused.
     int refusals_ = 0;
     std::size_t negative_ = 0;
