@@ -61,8 +61,8 @@ pub(crate) struct Segment {
     pub states: Vec<Regime>,
     /// One for each path constraint, or none if all are free.
     pub paths: Vec<Regime>,
-    /// Whether it holds the touch of a constraint on the states. It then has one interval, lies
-    /// between two other segments, and keeps its share of the phase as it moves.
+    /// Whether it holds the touch of a constraint on the states, or a corner of a control's range. It
+    /// then has one interval, lies between two other segments, and keeps its share of the phase as it moves.
     pub is_touch: bool,
 }
 
@@ -204,8 +204,13 @@ impl Mesh {
         self.segments.len() > 1 || self.has_arcs()
     }
 
+    /// Whether a segment is the one point that holds two limits of a control at once.
+    pub fn is_corner(&self, segment: &Segment) -> bool {
+        segment.is_touch && self.points[segment.intervals.start] == 1
+    }
+
     pub fn has_touch(&self) -> bool {
-        self.segments.iter().any(|segment| segment.is_touch)
+        self.segments.iter().any(|segment| segment.is_touch && !self.is_corner(segment))
     }
 
     /// Whether a signal has no singular or boundary arc in any segment.
@@ -240,9 +245,11 @@ impl Mesh {
         mesh
     }
 
-    /// The same intervals with every control free.
+    /// The same intervals with every control free, and so without those of corners.
     pub fn released(&self) -> Self {
-        Self::new(self.edges.clone(), self.points.clone(), self.segments[0].regimes.len())
+        let kept = (0..self.intervals()).filter(|&k| !self.is_corner(self.segment(k)));
+        let (edges, points): (Vec<f64>, _) = kept.map(|k| (self.edges[k], self.points[k])).unzip();
+        Self::new([edges, vec![1.0]].concat(), points, self.segments[0].regimes.len())
     }
 
     /// Each interval cut into equal parts, with every control free.

@@ -104,6 +104,30 @@ impl<'a> Instant<'a> {
         normal.iter().any(|&slope| slope != 0.0).then_some(normal)
     }
 
+    /// The one control that a path constraint has at the loaded row, if it has just one. Both are signals.
+    pub fn sole_control(&mut self, path: usize) -> Option<usize> {
+        let (Columns { states, controls, .. }, output) = (self.columns, self.output_of(path));
+        self.minimizer.differentiate().ok()?;
+        let mut found = (0..controls).filter(|&own| self.minimizer.effect(output, own) != 0.0);
+        found.next().filter(|_| found.next().is_none()).map(|own| states + own)
+    }
+
+    /// The values of a control that put a path constraint on its lower and its upper limit, to first order
+    /// from the loaded row. Both are signals.
+    pub fn control_at_limits(&mut self, control: usize, path: usize) -> Option<[f64; 2]> {
+        let (output, control) = (self.output_of(path), control - self.columns.states);
+        let bounds = self.phase.paths[output - self.phase.sizes.path_outputs().start].bounds;
+        let minimizer = &mut self.minimizer;
+        minimizer.evaluate().and_then(|()| minimizer.differentiate()).ok()?;
+        let (slope, value) = (minimizer.derivative(output, control), minimizer.values[output]);
+        let reach = |limit: f64| minimizer.controls()[control] + (limit - value) / slope;
+        (slope != 0.0).then(|| [bounds.lower, bounds.upper].map(reach))
+    }
+
+    fn output_of(&self, path: usize) -> usize {
+        self.phase.sizes.path_outputs().start + path - self.columns.states - self.columns.controls
+    }
+
     /// The time derivative of a constraint on the states, with the minimiser's controls.
     pub fn rate(&mut self, signal: usize) -> Option<f64> {
         let (sizes, map) = (self.phase.sizes, &self.phase.point_map);

@@ -26,6 +26,16 @@ enum Shape {
 impl Instant<'_> {
     /// `signal` counts the controls and then the path constraints.
     pub fn is_linear(&mut self, phase: &PhaseSolution, signal: usize) -> bool {
+        self.is_linear_without(phase, signal, &[])
+    }
+
+    /// The same, with the limits of these other signals `released` too.
+    pub fn is_linear_without(
+        &mut self,
+        phase: &PhaseSolution,
+        signal: usize,
+        released: &[usize],
+    ) -> bool {
         let (table, points) = (&phase.table, phase.mesh.total_points());
         let mut wanted: Vec<usize> =
             (0..SAMPLES).map(|k| (2 * k + 1) * points / (2 * SAMPLES)).collect();
@@ -34,7 +44,7 @@ impl Instant<'_> {
         let mut is_linear = false;
         for (_, row) in wanted.into_iter().filter_map(|point| rows.find(|row| row.0 == point)) {
             self.load(table.row(row));
-            match self.shape(signal) {
+            match self.shape(signal, released) {
                 Shape::Linear(_) => is_linear = true,
                 Shape::Curved => return false,
                 Shape::Unknown => {}
@@ -46,7 +56,7 @@ impl Instant<'_> {
     /// Whether H is curved along a signal at this row of a table, or path constraints determine it.
     pub fn is_curved(&mut self, row: &[f64], signal: usize) -> bool {
         self.load(row);
-        matches!(self.shape(signal), Shape::Curved)
+        matches!(self.shape(signal, &[]), Shape::Curved)
     }
 
     /// The signal that reaches a limit first, and that limit, if this one leaves the limit that it is on at
@@ -58,7 +68,7 @@ impl Instant<'_> {
         signal: usize,
     ) -> Option<(usize, Regime)> {
         self.load(row);
-        let Shape::Linear(rates) = self.shape(signal) else { return None };
+        let Shape::Linear(rates) = self.shape(signal, &[]) else { return None };
         let sign = if segment.signal(signal, 0) == Regime::Lower { 1.0 } else { -1.0 };
         let moving = rates.iter().enumerate().filter(|(_, own)| own.0.abs() > NEGLIGIBLE.sqrt());
         if moving
@@ -77,16 +87,15 @@ impl Instant<'_> {
             .map(|stop| (stop.1, stop.2))
     }
 
-    fn shape(&mut self, signal: usize) -> Shape {
+    fn shape(&mut self, signal: usize, released: &[usize]) -> Shape {
         self.release();
         let minimizer = &mut self.minimizer;
         let count = minimizer.controls().len();
         if count == 0 {
             return Shape::Unknown;
         }
-        if let Some(path) = signal.checked_sub(count) {
-            minimizer.forget_multiplier(path);
-        }
+        let paths = released.iter().chain([&signal]).filter_map(|own| own.checked_sub(count));
+        paths.for_each(|path| minimizer.forget_multiplier(path));
         let Ok(program) = minimizer.linearized() else { return Shape::Unknown };
         let hessian = DMatrix::from_row_slice(count, count, &program.hessian);
         let controls = program
@@ -98,7 +107,9 @@ impl Instant<'_> {
             (DVector::from_row_slice(&row.gradient) * f64::from(row.norm > 0.0), row.room)
         });
         let limits: Vec<_> = controls.chain(paths).collect();
-        let is_on_limit = |i: usize| (-limits[i].1.lower).min(limits[i].1.upper) < NEGLIGIBLE;
+        let is_on_limit = |i: usize| {
+            !released.contains(&i) && (-limits[i].1.lower).min(limits[i].1.upper) < NEGLIGIBLE
+        };
 
         // A stiff spring stands for each active constraint, and one pulls the signal.
         let own = &limits[signal].0;

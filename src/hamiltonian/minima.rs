@@ -123,10 +123,11 @@ pub(super) fn join_equivalent(phase: &mut PhaseSolution, instant: &mut Instant, 
             let mut outputs = |controls: &[f64], minimize: bool| {
                 minimizer.controls().copy_from_slice(controls);
                 let valid = (!minimize || minimizer.minimize()) && minimizer.evaluate().is_ok();
-                valid.then(|| minimizer.values.clone())
+                valid.then(|| (minimizer.values.clone(), differ(own, minimizer.controls(), sizes)))
             };
             // Both are minimised, since the barrier may have moved the solution's own by more than that share.
-            let (Some(wanted), Some(start), Some(found)) =
+            // It must stay where it is, for where H is flat both can slide to one limit.
+            let (Some((wanted, false)), Some((start, _)), Some((found, true))) =
                 (outputs(own, true), outputs(earlier, false), outputs(earlier, true))
             else {
                 continue;
@@ -135,7 +136,7 @@ pub(super) fn join_equivalent(phase: &mut PhaseSolution, instant: &mut Instant, 
                 (found[i] - wanted[i]).abs()
                     <= SAME * (start[i] - wanted[i]).abs() + 1e-9 * wanted[i].abs()
             };
-            if differ(own, minimizer.controls(), sizes) && (0..wanted.len()).all(is_same) {
+            if (0..wanted.len()).all(is_same) {
                 table.row_mut(row)[controls.clone()].copy_from_slice(minimizer.controls());
             }
         }

@@ -131,6 +131,11 @@ impl<'a> Minimizer<'a> {
         self.jacobian[output * self.phase.sizes.controls + control]
     }
 
+    /// The same for a unit change.
+    pub fn derivative(&self, output: usize, control: usize) -> f64 {
+        self.effect(output, control) / self.control_scales[control]
+    }
+
     /// Whether the last step met every path constraint that depends on the controls.
     pub fn is_feasible(&self) -> bool {
         self.program

@@ -201,7 +201,7 @@ impl Refiner<'_> {
             .flat_map(|&pair| boundary_arcs::entries(&structure, pair, self.tolerance));
         let touches: Vec<Touch> = entries.chain(touches.iter().copied()).collect();
         let segments = firsts.windows(2).zip(structure);
-        let Columns { states, controls, paths } = self.phase.table.columns;
+        let columns @ Columns { states, controls, .. } = self.phase.table.columns;
         let mut next = Mesh {
             edges: pieces.iter().map(|piece| piece.from).chain([1.0]).collect(),
             points: pieces.iter().map(|piece| piece.points).collect(),
@@ -223,7 +223,8 @@ impl Refiner<'_> {
                 })
                 .collect(),
         };
-        touches.iter().for_each(|&touch| touches::hold(&mut next, touch, states, paths));
+        touches.iter().for_each(|&touch| touches::hold(&mut next, touch, columns));
+        self.features.corners.iter().for_each(|own| own.hold(&mut next, columns, self.tolerance));
         let coarsened = pieces.iter().filter(|piece| piece.coarsened);
         let middles = coarsened.map(|piece| piece.from.midpoint(piece.to));
         memory.coarsened = middles.map(|at| next.edges.partition_point(|&e| e <= at) - 1).collect();

@@ -254,7 +254,9 @@ impl PhasePlan {
             && phase.mesh.has_arcs()
             && segments::keeps_its_segments(phase, &self.planned);
         let pairs = features.steering.iter().filter(|pair| may_add && pair.order == 1);
-        pairs.flat_map(|&pair| boundary_arcs::tangential(phase, pair, *tolerance)).collect()
+        pairs
+            .flat_map(|&pair| boundary_arcs::tangential(phase, features, pair, *tolerance))
+            .collect()
     }
 
     /// Frees all that the planned mesh holds, since it could not be solved.
@@ -317,14 +319,17 @@ impl PhasePlan {
         mut arcs: Structure,
     ) -> Option<Structure> {
         let mut pairs = refiner.features.steering.iter().filter(|_| self.refuted_arcs + 1 < TRIES);
-        pairs.clone().for_each(|&pair| boundary_arcs::hold(model, refiner.phase, &mut arcs, pair));
+        pairs.clone().for_each(|&pair| {
+            boundary_arcs::hold(model, (refiner.phase, refiner.features), &mut arcs, pair)
+        });
         pairs.all(|&pair| boundary_arcs::are_tangent(&arcs, pair)).then_some(arcs)
     }
 
     /// The touches that were borne out, and any new ones.
     fn touches(&mut self, refiner: &Refiner, sense: f64) -> Vec<Touch> {
         let Refiner { phase, levels, tolerance, .. } = *refiner;
-        let judged = touches::confirmed(phase, levels, sense, tolerance);
+        let is_mixed = |signal: usize| refiner.features.linear.contains(&signal);
+        let judged = touches::confirmed(phase, (levels, is_mixed), sense, tolerance);
         let keeps_segments =
             judged.is_empty() || segments::keeps_its_segments(phase, &self.planned);
         let is_refuted = !keeps_segments || judged.iter().any(|own| !own.1);

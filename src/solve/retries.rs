@@ -238,7 +238,9 @@ impl Retry {
         match self {
             Self::Warm => planned.clone(),
             Self::Stated if planned.is_staircase() => planned.clone(),
-            Self::FinerPrimal | Self::FinerStated | Self::FinerIntegrated => planned.divided(3),
+            Self::FinerPrimal | Self::FinerStated | Self::FinerIntegrated => {
+                planned.released().divided(3)
+            }
             _ => planned.released(),
         }
     }

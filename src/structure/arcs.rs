@@ -1,113 +1,36 @@
 //! The arcs of every control, state and path constraint, read from a solution.
 //!
 //! The Gauss points are grouped into runs on a limit or off it. Where two runs meet, there is one
-//! of three kinds of junction:
+//! of four kinds of junction:
 //!
 //! - a *switch*, where a control that enters H linearly jumps;
+//! - a *corner*, where such a control passes continuously from one limit to another;
 //! - a *kink*, where the minimiser of H meets a bound or a mixed constraint continuously;
 //! - a *contact* with a constraint on the states alone, where the costates may jump.
 
-use super::cells::{Cell, Stretch};
-use super::contacts::{Approach, Contacts, overlaps};
-use super::insertions::{self, Insertion};
-use super::{switches, tangency};
-use crate::hamiltonian::Instant;
-use crate::mesh::{Regime, Segment};
-use crate::problem::Bounds;
-use crate::solution::{ArcKind, ArcSpan, Columns, PhaseSolution};
-use crate::thresholds::{LEAST, NONLINEAR, SMEAR, TOUCHING};
+use super::cells::Stretch;
+use super::contacts::{Approach, overlaps};
+use super::reader::{Features, Reader, Steering};
+use super::{insertions, switches, tangency};
+use crate::mesh::Regime;
+use crate::solution::{ArcKind, ArcSpan, Columns};
+use crate::thresholds::{NONLINEAR, SMEAR, TOUCHING};
 
-/// An active constraint on the states and a control that steers it, as signals.
-#[derive(Clone, Copy)]
-pub(crate) struct Steering {
-    pub constraint: usize,
-    pub control: usize,
-    /// Of the first time derivative that has the control: 1 or 2.
-    pub order: usize,
-    /// Whether more of the control raises that derivative.
-    pub raises: bool,
-}
-
-/// What the next mesh has to respect.
-#[derive(Default)]
-pub(crate) struct Features {
-    /// The signals of the controls that enter H linearly, and of the path constraints on and off
-    /// which controls only ever jump.
-    pub linear: Vec<usize>,
-    pub steering: Vec<Steering>,
-    /// The two points on either side of each jump of a control on or off a path constraint.
-    pub jumps: Vec<[f64; 2]>,
-    pub kinks: Vec<f64>,
-    /// The times at which linear controls go from one bound to the other.
-    pub switches: Vec<f64>,
-    pub contacts: Contacts,
-    pub insertions: Vec<Insertion>,
-    /// Whether an equality holds the states alone.
-    pub is_holonomic: bool,
-}
-
-pub(crate) struct Reader<'a, 'b> {
-    phase: &'a PhaseSolution,
-    instant: &'a mut Instant<'b>,
-    cells: Vec<Cell>,
-    /// The typical magnitude of each signal.
-    sizes: &'a [f64],
-    /// The cost's scale for each unit of time.
-    cost_rate: f64,
-    /// How closely a kink is located, and the least length of an arc, as a share of the phase.
-    resolution: f64,
-    row: Vec<f64>,
-    basis: Vec<f64>,
-    /// The point and the time of each jump on or off a path constraint.
-    jumps: Vec<(usize, f64)>,
-    /// The equalities on the states alone that no control has yet been found to keep. Each determines one
-    /// that would else seem singular, as a rod's length does its tension.
-    holonomic: usize,
-    features: Features,
-}
-
-impl<'a, 'b> Reader<'a, 'b> {
-    pub fn new(
-        phase: &'a PhaseSolution,
-        instant: &'a mut Instant<'b>,
-        sizes: &'a [f64],
-        cost: f64,
-        tolerance: f64,
-    ) -> Self {
-        let mut cells = Vec::with_capacity(phase.mesh.total_points());
-        for k in 0..phase.table.intervals() {
-            let [mut start, end] = phase.table.span(k);
-            let h = (end - start) / 2.0;
-            for (row, omega) in phase.table.gauss_rows_of(k).zip(phase.table.scheme(k).weights()) {
-                cells.push(Cell { row, start, end: start + h * omega });
-                start += h * omega;
-            }
-        }
-        let (row, cost_rate) = (vec![0.0; phase.table.columns.width()], cost / phase.length());
-        Self {
-            phase,
-            instant,
-            cells,
-            sizes,
-            cost_rate,
-            resolution: (tolerance / 100.0).max(1e-14),
-            row,
-            basis: Vec::new(),
-            jumps: Vec::new(),
-            holonomic: 0,
-            features: Features::default(),
-        }
-    }
-
+impl Reader<'_, '_> {
     /// The arcs of each signal, and the junctions among them.
     pub fn read(mut self) -> (Vec<Vec<ArcSpan>>, Features) {
         let Columns { states, controls, .. } = self.phase.table.columns;
         let mut arcs = vec![Vec::new(); self.phase.signals.len()];
+        for control in states..states + controls {
+            self.limited_arcs(control, &mut arcs);
+        }
         // The path constraints come before the controls, which may jump with them.
         for signal in
             (0..states).chain(states + controls..arcs.len()).chain(states..states + controls)
         {
-            arcs[signal] = self.arcs_of(signal);
+            if arcs[signal].is_empty() {
+                arcs[signal] = self.arcs_of(signal);
+            }
         }
         // The controls that jump also leave their own bounds there.
         let (table, jumps) = (&self.phase.table, &self.features.jumps);
@@ -184,78 +107,6 @@ impl<'a, 'b> Reader<'a, 'b> {
         self.spans(starts)
     }
 
-    /// Arcs from their kinds and starting times. The first starts with the phase.
-    fn spans(&self, starts: impl IntoIterator<Item = (ArcKind, f64)>) -> Vec<ArcSpan> {
-        let (first, end) = (self.phase.initial_time(), self.phase.final_time());
-        let mut spans: Vec<ArcSpan> = Vec::new();
-        for (kind, start) in starts {
-            match spans.last_mut() {
-                None => spans.push(ArcSpan { kind, start: first, end }),
-                Some(last) if last.kind == kind => {}
-                Some(last) if start <= last.start => last.kind = kind,
-                Some(last) => {
-                    last.end = start;
-                    spans.push(ArcSpan { kind, start, end });
-                }
-            }
-        }
-        spans.dedup_by(|later, earlier| {
-            let same = later.kind == earlier.kind;
-            earlier.end = if same { later.end } else { earlier.end };
-            same
-        });
-        spans
-    }
-
-    fn at(&self, point: usize, column: usize) -> f64 {
-        self.phase.table.row(self.cells[point].row)[column]
-    }
-
-    fn multiplier(&self, point: usize, signal: usize) -> f64 {
-        self.at(point, self.phase.table.columns.multiplier(signal)).abs()
-    }
-
-    /// The nearer limit, and the relative slack to it.
-    fn nearest(&self, point: usize, signal: usize) -> (ArcKind, f64) {
-        let (Bounds { lower, upper }, size) =
-            (self.phase.signals[signal].bounds, self.sizes[signal]);
-        let value = self.at(point, self.phase.table.columns.value(signal));
-        match value - lower < upper - value {
-            true => (ArcKind::Lower, (value - lower) / size),
-            false => (ArcKind::Upper, (upper - value) / size),
-        }
-    }
-
-    /// An interior-point solution is never exactly on a limit: a point counts as on it where its
-    /// multiplier is larger than its slack, both scaled.
-    fn runs(&self, signal: usize) -> Vec<Stretch> {
-        let mut runs: Vec<Stretch> = Vec::new();
-        for point in 0..self.cells.len() {
-            // A constant control can keep a constraint on its limit at only one of an interval's two points.
-            let is_shared = self.phase.mesh.is_staircase()
-                && self.nearest(point ^ 1, signal).1 < self.nearest(point, signal).1;
-            let read = point ^ usize::from(is_shared);
-            let ((nearest, slack), strength) =
-                (self.nearest(read, signal), self.multiplier(read, signal));
-            let reach = (strength * self.sizes[signal] / self.cost_rate).clamp(TOUCHING, LEAST);
-            let kind = if slack < reach { nearest } else { ArcKind::Interior };
-            match runs.last_mut().filter(|run| run.kind == kind) {
-                Some(run) => {
-                    (run.points.end, run.strength) = (point + 1, run.strength.max(strength))
-                }
-                None => runs.push(Stretch { kind, points: point..point + 1, strength }),
-            }
-        }
-        runs
-    }
-
-    fn load(&mut self, time: f64) {
-        let (interval, tau) = self.phase.table.locate(time);
-        self.phase.table.sample(interval, tau, &mut self.basis, &mut self.row);
-        self.instant.restrict(self.phase.mesh.segment(interval));
-        self.instant.load(&self.row);
-    }
-
     fn is_mixed(&mut self, signal: usize, runs: &[Stretch]) -> bool {
         let columns = self.phase.table.columns;
         let Some(path) = signal.checked_sub(columns.states + columns.controls) else {
@@ -265,57 +116,6 @@ impl<'a, 'b> Reader<'a, 'b> {
             self.load(self.at(run.points.start, Columns::TIME));
             self.instant.minimizer.differentiate().is_ok() && self.instant.minimizer.is_mixed(path)
         })
-    }
-
-    /// Whether an arc only seems singular, since path constraints determine the control there.
-    fn is_pinned(&mut self, signal: usize, arc: &ArcSpan) -> bool {
-        let (table, middle) = (&self.phase.table, arc.start.midpoint(arc.end));
-        let cell = &self.cells
-            [self.cells.partition_point(|cell| cell.end < middle).min(self.cells.len() - 1)];
-        arc.kind == ArcKind::Singular
-            && self.instant.is_curved(table.row(cell.row), signal - table.columns.states)
-    }
-
-    fn linear_arcs(&mut self, signal: usize) -> Vec<ArcSpan> {
-        let (table, segments) = (&self.phase.table, &self.phase.mesh.segments);
-        let value = |point| self.at(point, table.columns.value(signal));
-        let located = self.spans(switches::locate(
-            &self.runs(signal),
-            &self.cells,
-            self.phase.signals[signal].bounds,
-            value,
-        ));
-        // A switch that the next mesh does not hold still gets a mesh point.
-        let is_bang = |arc: &ArcSpan| matches!(arc.kind, ArcKind::Lower | ArcKind::Upper);
-        let switches = located.windows(2).filter(|pair| pair.iter().all(is_bang));
-        self.features.switches.extend(switches.map(|pair| pair[1].start));
-
-        let regime = |segment: &Segment| match segment.signal(signal, table.columns.states) {
-            Regime::Singular if segment.is_touch => Regime::Boundary,
-            regime => regime,
-        };
-        if self.phase.mesh.is_staircase()
-            || segments.iter().all(|segment| regime(segment) == Regime::Free)
-        {
-            return located;
-        }
-        let edges = &self.phase.mesh.edges;
-        let lasts = |own: &&Segment| {
-            edges[own.intervals.end] - edges[own.intervals.start] > self.resolution
-        };
-        // The bounds hold in a singular segment too, and whole intervals of it may rest on one.
-        let (magnitudes, intervals) = (table.magnitudes(), segments.iter().filter(lasts));
-        let intervals =
-            intervals.flat_map(|own| own.intervals.clone().map(move |k| (k, regime(own))));
-        self.spans(intervals.map(|(k, regime)| {
-            let is_resting = regime == Regime::Singular
-                && switches::rests(self.phase, &magnitudes, k, signal) == self.phase.mesh.points[k];
-            let point = self.cells.partition_point(|cell| cell.row < table.gauss_rows_of(k).start);
-            (
-                if is_resting { self.nearest(point, signal).0 } else { switches::kind_of(regime) },
-                table.span(k)[0],
-            )
-        }))
     }
 
     /// The time of a jump of a linear control near a point: where it gives the same integral.
@@ -422,19 +222,13 @@ impl<'a, 'b> Reader<'a, 'b> {
         };
         let bracket =
             (first_time(earlier.collect(), leaving), first_time(later.collect(), !leaving));
-        let (Some(mut early), Some(mut late)) = bracket else {
+        let (Some(early), Some(late)) = bracket else {
             return self.cells[after.points.start].start;
         };
-        while late - early > (self.resolution * self.phase.length()).max(1e-14 * early.abs()) {
-            let middle = (early + late) / 2.0;
-            *(if self.is_active(signal, kind, middle) == leaving {
-                &mut early
-            } else {
-                &mut late
-            }) = middle;
-        }
-        self.features.kinks.push(late);
-        late
+        let time = self
+            .bisect([early, late], |reader, time| reader.is_active(signal, kind, time) == leaving);
+        self.features.kinks.push(time);
+        time
     }
 
     fn contact_arcs(&mut self, signal: usize, runs: &[Stretch]) -> Vec<ArcSpan> {

@@ -3,7 +3,7 @@
 //! A free mesh shows such a control as singular, and it chatters. Here the constraint is held to its
 //! bound instead, which determines the control.
 
-use super::arcs::Steering;
+use super::reader::{Features, Steering};
 use super::segments::Structure;
 use super::switches::{kind_of, regime_of};
 use super::touches::Touch;
@@ -21,12 +21,12 @@ type Mark = (f64, ArcKind);
 /// Holds the signal `constraint` to its bound where it is there and the signal `control` is singular.
 pub(crate) fn hold(
     model: &CheckedPhase,
-    phase: &PhaseSolution,
+    (phase, features): (&PhaseSolution, &Features),
     structure: &mut Structure,
     steering @ Steering { constraint, control, .. }: Steering,
 ) {
     let marks = marks(phase, constraint);
-    absorb_chatter(structure, &marks, control);
+    absorb_chatter(structure, &marks, control, features);
     let mut planned = Structure::new();
     for (index, (start, regimes)) in structure.iter().enumerate() {
         let own = within(structure, index, &marks);
@@ -181,6 +181,7 @@ fn connect_ends(phase: &PhaseSolution, structure: &mut Structure, steering: Stee
 /// is a touch, and left as a plain one it would spread that mass along the arc as a ripple.
 pub(crate) fn tangential(
     phase: &PhaseSolution,
+    features: &Features,
     Steering { constraint, control, .. }: Steering,
     tolerance: f64,
 ) -> Vec<Touch> {
@@ -196,7 +197,7 @@ pub(crate) fn tangential(
         );
         let is_junction = outside.signal(constraint, states) == Regime::Free
             && arc.signal(constraint, states) != Regime::Free
-            && outside.signal(control, states).is_on_bound();
+            && features.limits_on(control).any(|own| outside.signal(own, states).is_on_bound());
         let (before, after) = (table.gauss_rows_of(k - 1).end - 1, table.gauss_rows_of(k).start);
         let [inner, near, beyond] =
             if is_entry { [after + 1, after, before] } else { [before - 1, before, after] }
@@ -236,7 +237,7 @@ fn stretches_on_bound(marks: &[Mark]) -> Vec<[usize; 2]> {
 
 /// A brief bang arc throughout which the constraint stays on its bound is part of the singular arc
 /// beside it.
-fn absorb_chatter(structure: &mut Structure, marks: &[Mark], control: usize) {
+fn absorb_chatter(structure: &mut Structure, marks: &[Mark], control: usize, features: &Features) {
     let inner = 1..structure.len().saturating_sub(1);
     for index in inner.clone().chain(inner.rev()) {
         let own = within(structure, index, marks);
@@ -244,6 +245,7 @@ fn absorb_chatter(structure: &mut Structure, marks: &[Mark], control: usize) {
             && own.iter().all(|mark| mark.1 != ArcKind::Interior)
             && [index - 1, index + 1].iter().any(|&i| structure[i].1[control] == Regime::Singular)
         {
+            features.limits_on(control).for_each(|own| structure[index].1[own] = Regime::Free);
             structure[index].1[control] = Regime::Singular;
         }
     }

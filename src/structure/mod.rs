@@ -5,13 +5,15 @@ pub(crate) mod boundary_arcs;
 mod cells;
 mod contacts;
 mod insertions;
+mod linear_arcs;
 mod read;
+mod reader;
 pub(crate) mod segments;
 mod switches;
 mod tangency;
 pub(crate) mod touches;
 
-pub(crate) use arcs::Features;
 pub(crate) use contacts::overlaps;
 pub(crate) use read::read;
+pub(crate) use reader::Features;
 pub(crate) use switches::rests;

@@ -1,6 +1,6 @@
 //! The arcs of a whole solution.
 
-use super::arcs::{Features, Reader};
+use super::reader::{Features, Reader};
 use crate::hamiltonian::Instant;
 use crate::problem::Checked;
 use crate::scaling::Scales;

@@ -1,9 +1,9 @@
 //! The segments of the next mesh, which hold controls and constraints to their arcs while the NLP
 //! solves for the times between them.
 
-use super::arcs::Features;
 use super::contacts::overlaps;
 use super::insertions::Insertion;
+use super::reader::Features;
 use super::switches::{LONG, regime_of, rest, rests};
 use crate::mesh::{Mesh, Regime, Segment};
 use crate::solution::PhaseSolution;

@@ -34,12 +34,12 @@ fn opposite(kind: ArcKind) -> ArcKind {
     if kind == ArcKind::Lower { ArcKind::Upper } else { ArcKind::Lower }
 }
 
-/// The kind and the starting time of each arc of a free control.
+/// The kind and the starting time of each arc of a free control. `share` is how far up its range it is at
+/// a point, if that has two ends.
 pub(crate) fn locate(
     runs: &[Stretch],
     cells: &[Cell],
-    bounds: Bounds,
-    value: impl Fn(usize) -> f64,
+    share: impl Fn(usize) -> Option<f64>,
 ) -> Vec<(ArcKind, f64)> {
     let strongest = runs.iter().fold(0.0, |most, run| run.strength.max(most));
     let is_interior = |run: &Stretch| run.kind == ArcKind::Interior;
@@ -49,9 +49,9 @@ pub(crate) fn locate(
     };
     let (mut starts, mut index) = (Vec::new(), 0);
     for group in runs.chunk_by(|a, b| !firm(a) && !firm(b)) {
-        let off: usize =
-            group.iter().filter(|run| is_interior(run)).map(|run| run.points.len()).sum();
-        let unbounded = (bounds.upper - bounds.lower).is_infinite();
+        let mut inner =
+            group.iter().filter(|run| is_interior(run)).flat_map(|run| run.points.clone());
+        let (off, unbounded) = (inner.clone().count(), inner.any(|point| share(point).is_none()));
         if off > SMEAR || (off > 0 && (unbounded || runs.len() == 1)) {
             starts.push((ArcKind::Singular, cells[group[0].points.start].start));
         } else {
@@ -62,9 +62,8 @@ pub(crate) fn locate(
                     continue;
                 }
                 // The jump goes where it gives the control the same integral.
-                let share = |point| (value(point) - bounds.lower) / (bounds.upper - bounds.lower);
-                let high: f64 =
-                    run.points.clone().map(|p| share(p) * (cells[p].end - cells[p].start)).sum();
+                let part = |p: usize| Some(share(p)? * (cells[p].end - cells[p].start));
+                let high: f64 = run.points.clone().filter_map(part).sum();
                 let time_on = |kind| if kind == ArcKind::Upper { high } else { end - start - high };
                 let after = runs.get(index + 1).map(|run| run.kind);
                 let before = if index > 0 { runs[index - 1].kind } else { opposite(runs[1].kind) };

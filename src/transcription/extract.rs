@@ -230,6 +230,13 @@ impl Transcription {
                 }
                 row[columns.hamiltonian()] = hamiltonian;
             }
+            // What a corner's limits bear is the mesh's error in H, over a length that stands for none.
+            if laid.mesh.is_corner(laid.mesh.segment(k)) {
+                let multipliers = columns.multiplier(0)..columns.multiplier(0) + columns.signals();
+                let before =
+                    table.row(table.gauss_rows_of(k - 1).end - 1)[multipliers.clone()].to_vec();
+                table.row_mut(rows.start + 1)[multipliers].copy_from_slice(&before);
+            }
         }
         table
     }
