@@ -83,6 +83,9 @@ pub(crate) struct Errors {
     pub quadrature: f64,
     /// Whether the levels are only each interval's own residuals, since no step was found.
     pub is_local: bool,
+    /// The solution on the halved mesh, if the errors are too large and the step to it was found. Its
+    /// estimate is what that step leaves, as far as that is known.
+    pub corrected: Option<Solution>,
 }
 
 impl Errors {
@@ -96,6 +99,7 @@ impl Errors {
             shared_pull: 0.0,
             quadrature: f64::INFINITY,
             is_local: false,
+            corrected: None,
         }
     }
 

@@ -14,7 +14,7 @@ use crate::mesh::Mesh;
 use crate::newton::{Correction, Purpose};
 use crate::problem::Checked;
 use crate::scaling::{Scales, Site};
-use crate::solution::{Estimate, Exemption, ExemptionCause, Reading, Solution, Unjudged};
+use crate::solution::{Estimate, Exemption, ExemptionCause, Reading, Solution, Status, Unjudged};
 use crate::thresholds::{LEAST, NONLINEAR};
 
 /// The halved mesh has an error too. For a smooth solution it is far below this share of the whole.
@@ -55,7 +55,7 @@ pub(crate) fn measure(
         .peaks
         .constraint
         .raise(correction.conflict, || "conditions that cannot all be met".into());
-    let moved = correction.sizes(|_, _| 1.0)[0];
+    let moved = correction.sizes(|_, _, _| 1.0)[0];
     let is_overheld = correction.conflict > tolerance.primal.max(NONLINEAR * moved);
     errors.phases.iter_mut().for_each(|own| own.is_overheld = is_overheld);
     errors.peaks.cost.raise((correction.cost - solution.cost).abs() / cost_size, String::new);
@@ -77,6 +77,10 @@ pub(crate) fn measure(
             (solution, &corrected),
             (scales, &sizes),
         );
+    } else if correction.shortfall == 0.0 && !errors.is_local {
+        let left = Estimate { state: moved * moved, ..Estimate::default() };
+        let estimate = if correction.is_plain { left } else { errors.estimate() };
+        errors.corrected = Some(Solution { status: Status::Solved, estimate, ..corrected });
     }
     errors
 }
@@ -340,6 +344,8 @@ fn use_residuals(phases: &mut [PhaseErrors], has_step: bool) {
 
 /// Shares the errors that are carried along among the intervals that cause them, and sets the levels.
 fn add_sources(errors: &mut Errors, measured: &[Measured], blames: &[Vec<Blame>]) {
+    /// The highest degrees are about half of the error that an interval has by itself.
+    const LOCAL: f64 = 2.0 * MARGIN;
     let Peaks { state, costate, cost, .. } = &mut errors.peaks;
     [state, costate, cost].into_iter().for_each(|peak| peak.error *= MARGIN);
     let (whole, tolerance) = (errors.estimate(), errors.tolerance);
@@ -359,8 +365,8 @@ fn add_sources(errors: &mut Errors, measured: &[Measured], blames: &[Vec<Blame>]
             .flatten()
             .fold(0.0, |most, error| error.abs().max(most))
     };
-    let state = at_ends(0).max(whole.state - 2.0 * local(|own| own.state));
-    let costate = at_ends(1).max(whole.costate - 2.0 * local(|own| own.costate));
+    let state = at_ends(0).max(whole.state - LOCAL * local(|own| own.state));
+    let costate = at_ends(1).max(whole.costate - LOCAL * local(|own| own.costate));
 
     for (own, blames) in errors.phases.iter_mut().zip(blames) {
         for (estimate, blame) in own.estimates.iter_mut().zip(blames) {
@@ -376,8 +382,8 @@ fn add_sources(errors: &mut Errors, measured: &[Measured], blames: &[Vec<Blame>]
                 constraint: 0.0,
             };
             let local = Estimate {
-                state: 2.0 * estimate.state,
-                costate: 2.0 * estimate.costate,
+                state: LOCAL * estimate.state,
+                costate: LOCAL * estimate.costate,
                 ..*estimate
             };
             let level = tolerance.weigh(local).max(count * tolerance.weigh(shared));

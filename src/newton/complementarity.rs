@@ -48,6 +48,8 @@ pub(super) struct Found {
     pub forces: Vec<f64>,
     /// A bound on what the search left of the step. It is zero if it converged.
     pub shortfall: f64,
+    /// Whether guessing found the active limits.
+    pub is_plain: bool,
 }
 
 /// A change of the step, and of each limit's gap and force.
@@ -67,22 +69,22 @@ impl<'a> Search<'a> {
 
     /// `size` measures a step, and need not be resolved below `resolution`.
     pub fn run(mut self, resolution: f64, size: impl Fn(&[f64]) -> f64) -> Option<Found> {
-        let shortfall = match self.guess_active_set(resolution, &size) {
-            Some(()) => 0.0,
-            None => self.interior_point(None, resolution, size)?,
-        };
-        self.found(shortfall)
+        if self.guess_active_set(resolution, &size).is_some() {
+            return self.found(0.0, true);
+        }
+        let shortfall = self.interior_point(None, resolution, size)?;
+        self.found(shortfall, false)
     }
 
     /// The same where the forces may be wrong by their whole size.
     pub fn run_from_afar(mut self, resolution: f64, size: impl Fn(&[f64]) -> f64) -> Option<Found> {
         let shortfall = self.interior_point(Some(1.0), resolution, size)?;
-        self.found(shortfall)
+        self.found(shortfall, false)
     }
 
-    fn found(self, shortfall: f64) -> Option<Found> {
+    fn found(self, shortfall: f64, is_plain: bool) -> Option<Found> {
         let is_finite = self.step.iter().all(|value| value.is_finite());
-        is_finite.then_some(Found { step: self.step, forces: self.forces, shortfall })
+        is_finite.then_some(Found { step: self.step, forces: self.forces, shortfall, is_plain })
     }
 
     fn gap(&self, limit: &Limit) -> f64 {
@@ -120,20 +122,23 @@ impl<'a> Search<'a> {
 
         // The force in a stiff row tells its movement more exactly than its variables do.
         let has_rows = self.limits.last().is_some_and(|limit| limit.unknown >= variables);
-        let rows = if has_rows { system.multiply(&step) } else { Vec::new() };
+        let rows = if has_rows { system.multiply_rows(&step) } else { Vec::new() };
         let gaps = self.limits.iter().map(|&Limit { unknown: i, sign, .. }| match i < variables {
             true => sign * step[i],
             false if self.stiffness[i] > 1.0 => sign * (right[i] + step[i] / self.stiffness[i]),
-            false => sign * rows[i],
+            false => sign * rows[i - variables],
         });
         let gaps: Vec<f64> = gaps.collect();
         let forces = (0..gaps.len()).map(|k| targets[k] - springs[k] * gaps[k]).collect();
         Direction { step, gaps, forces }
     }
 
-    fn advance(&mut self, direction: &Direction, length: f64) {
-        add(&mut self.step, length, &direction.step);
-        add(&mut self.forces, length, &direction.forces);
+    /// The variables and the multipliers each go their own share of the way.
+    fn advance(&mut self, direction: &Direction, [primal, dual]: [f64; 2]) {
+        let (variables, multipliers) = self.step.split_at_mut(self.system.variables());
+        add(multipliers, dual, &direction.step[variables.len()..]);
+        add(variables, primal, &direction.step);
+        add(&mut self.forces, dual, &direction.forces);
         if !self.limits.is_empty() {
             self.product = self.system.multiply(&self.step);
         }
@@ -159,7 +164,7 @@ impl<'a> Search<'a> {
             let targets: Vec<f64> = (0..limits.len()).map(target).collect();
             self.factor(&springs, 0.0)?;
             let direction = self.direction(&springs, &targets, false);
-            self.advance(&direction, 1.0);
+            self.advance(&direction, [1.0; 2]);
 
             // A violation is worth its square root to the costates, as a contact's place is.
             let (mut changes, resolution) =
@@ -209,12 +214,14 @@ impl<'a> Search<'a> {
                 let mut direction = search.direction(&springs, &targets, probe);
                 add(&mut direction.gaps, 1.0, &misfits);
                 add(&mut direction.gaps, 1.0 / RIGID, &direction.forces);
-                let length =
-                    reach(&gaps, &direction.gaps).min(reach(&search.forces, &direction.forces));
-                (direction, length)
+                let lengths =
+                    [reach(&gaps, &direction.gaps), reach(&search.forces, &direction.forces)];
+                (direction, lengths)
             };
             let barrier = self.barrier(&gaps, None);
-            let (affine, length) = towards(self, &|_| 0.0, true);
+            let (affine, lengths) = towards(self, &|_| 0.0, true);
+            let lengths = lengths.map(|own| own.min(1.0));
+            let length = lengths[0].min(lengths[1]);
             // The method crawls unless it starts with gaps and forces as large as their changes.
             // A barrier above the whole step would only lengthen the way back.
             let ceiling = *first_size.get_or_insert_with(|| size(&affine.step).min(1.0));
@@ -222,16 +229,17 @@ impl<'a> Search<'a> {
                 (gaps, left) = (self.centre(Some(100.0 * barrier)), 1.0);
                 continue;
             }
-            let ratio = self.barrier(&gaps, Some((&affine, length.min(1.0)))) / barrier;
+            let ratio = self.barrier(&gaps, Some((&affine, lengths))) / barrier;
             let aim = barrier * ratio.clamp(0.05, 1.0).powi(3);
             let second_order =
-                |k: usize| length.min(1.0).powi(2) * affine.gaps[k] * affine.forces[k];
+                |k: usize| lengths[0] * lengths[1] * affine.gaps[k] * affine.forces[k];
             // While the barrier is large, the next iteration mends what a rough solve leaves.
-            let (direction, length) =
+            let (direction, lengths) =
                 towards(self, &|k| aim * limits[k].weight - second_order(k), barrier > 0.1 * NOISE);
-            let length = (0.995 * length).min(1.0);
-            add(&mut gaps, length, &direction.gaps);
-            self.advance(&direction, length);
+            let lengths = lengths.map(|own| (0.995 * own).min(1.0));
+            let length = lengths[0].min(lengths[1]);
+            add(&mut gaps, lengths[0], &direction.gaps);
+            self.advance(&direction, lengths);
 
             // A limit that is active with no force is off by the barrier's root.
             let (whole, root) = (size(&self.step), self.barrier(&gaps, None).sqrt());
@@ -283,11 +291,11 @@ impl<'a> Search<'a> {
     }
 
     /// The mean product of gap and force, now or after a move.
-    fn barrier(&self, gaps: &[f64], after: Option<(&Direction, f64)>) -> f64 {
+    fn barrier(&self, gaps: &[f64], after: Option<(&Direction, [f64; 2])>) -> f64 {
         let product = |k: usize| match after {
             None => gaps[k] * self.forces[k],
-            Some((by, length)) => {
-                (gaps[k] + length * by.gaps[k]) * (self.forces[k] + length * by.forces[k])
+            Some((by, [primal, dual])) => {
+                (gaps[k] + primal * by.gaps[k]) * (self.forces[k] + dual * by.forces[k])
             }
         };
         let products = (0..gaps.len()).map(|k| product(k) / self.limits[k].weight);

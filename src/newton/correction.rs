@@ -82,6 +82,8 @@ pub(crate) struct Correction {
     pub shortfall: f64,
     /// The largest relative violation that the step leaves, since equalities repeat each other but disagree.
     pub conflict: f64,
+    /// Whether the active limits could be guessed, so that whole Newton steps are likely to work.
+    pub is_plain: bool,
 }
 
 impl Correction {
@@ -132,7 +134,7 @@ impl Correction {
             (0..variables).filter(|&i| labels[i].role == Role::Dependent).collect();
         let size = |step: &[f64]| states.iter().fold(0.0, |most, &i| step[i].abs().max(most));
         let search = Search::new(&mut system, &limits, &residuals);
-        let Found { mut step, forces, shortfall } = match purpose {
+        let Found { mut step, forces, shortfall, is_plain } = match purpose {
             Purpose::Signs => search.run_from_afar(resolution, size)?,
             Purpose::Probe(error) => search.run(error, size)?,
             _ => search.run(resolution, size)?,
@@ -168,7 +170,7 @@ impl Correction {
         }
         let cost = (cost + change) * nlp.cost_unit();
         let mut correction =
-            Self { nlp, system, unknowns, units, start, step, cost, shortfall, conflict };
+            Self { nlp, system, unknowns, units, start, step, cost, shortfall, conflict, is_plain };
         if purpose == Purpose::LeastMultipliers {
             let open = correction.open_multipliers();
             correction.step[variables..]
@@ -201,13 +203,15 @@ impl Correction {
     }
 
     /// The largest change of a scaled state, time or parameter, and the largest relative change of a costate
-    /// or a multiplier. `costates` gives the size of one by its phase and its state.
-    pub fn sizes(&self, costates: impl Fn(usize, usize) -> f64) -> [f64; 2] {
-        let (least, mut sizes) = (LEAST * self.nlp.inner.layout.points() as f64, [0.0_f64; 2]);
+    /// or a multiplier. `costates` gives the size of one by its phase, its state and the time.
+    pub fn sizes(&self, costates: impl Fn(usize, usize, f64) -> f64) -> [f64; 2] {
+        let (layout, variables) = (&self.nlp.inner.layout, self.nlp.inner.variables());
+        let (least, mut sizes) = (LEAST * layout.points() as f64, [0.0_f64; 2]);
         for (i, (unknown, change)) in self.unknowns.iter().zip(&self.step).enumerate() {
             let (part, size) = match *unknown {
                 Unknown::Multiplier(Row::Quadrature { at, state }) => {
-                    (1, costates(at.phase, state) / self.units[i])
+                    let time = layout.phases[at.phase].time(layout.interval(at), 1.0, variables);
+                    (1, costates(at.phase, state, time) / self.units[i])
                 }
                 Unknown::Multiplier(_) if unknown.place().is_none() => {
                     (1, self.start.multipliers[i - self.start.x.len()].abs().max(1e-2 * least))
@@ -241,7 +245,7 @@ impl Correction {
 
     /// How much a unit residual of each condition adds to this weighted sum of the step.
     pub fn influences(&mut self, weights: &[f64]) -> Vec<f64> {
-        self.system.solve(weights)
+        self.system.solve_roughly(weights)
     }
 
     /// A step along which the conditions do not change: of order one in what the problem leaves
@@ -292,6 +296,7 @@ fn linearize(
         let entries = nlp.entries();
         let (mut shape, mut start) = (nlp.shape(entries), nlp.primal());
         nlp.clear_departures(&mut shape, solution, scales);
+        nlp.clear_invariants(&mut shape, scales);
         let rows = multipliers.iter().enumerate();
         start.multipliers =
             rows.map(|(row, y)| y / (nlp.row_factor(row) * nlp.cost_unit())).collect();

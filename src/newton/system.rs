@@ -59,6 +59,14 @@ impl System {
         product
     }
 
+    /// The product of J with the variables' part of a vector.
+    pub fn multiply_rows(&self, vector: &[f64]) -> Vec<f64> {
+        let (Shape { hessian, jacobian, .. }, x) = (&self.shape, &vector[..self.variables()]);
+        let mut product = vec![0.0; vector.len() - x.len()];
+        jacobian.add_product((1.0, &self.values[hessian.nnz()..]), (x, &mut product), Some);
+        product
+    }
+
     /// The product with the matrix that was last factored.
     pub fn multiply_whole(&self, vector: &[f64]) -> Vec<f64> {
         let mut product = self.multiply(vector);

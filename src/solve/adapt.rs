@@ -10,6 +10,7 @@ use super::judgement::Judgement;
 use super::retries::{self, Stage};
 use super::task::Task;
 use crate::InputError;
+use crate::hamiltonian;
 use crate::mesh::Mesh;
 use crate::refine::Planner;
 use crate::solution::{Solution, Status};
@@ -58,7 +59,7 @@ pub(super) fn adapt(
         };
         let stage =
             if planner.is_tentative() { Stage::Tentative } else { stage(task, &current, &meshes) };
-        let start = improved(&current);
+        let start = improved(task, &mut current, &meshes);
         let mut next = retries::on_mesh(task, engine, trial, Some(&start), stage)?;
         if stage == Stage::Tentative
             && next.status() != Status::Solved
@@ -96,8 +97,17 @@ fn stage(task: &Task, last: &Attempt, meshes: &[Mesh]) -> Stage {
     if restarts { Stage::Restarting } else { Stage::Refining }
 }
 
-/// A solution with any controls that give a lower H, to start the next mesh from.
-fn improved(current: &Attempt) -> Cow<'_, Solution> {
+/// The best start that is known for the next meshes: a solution with any controls that give a lower H, or
+/// else its correction. The switches of that lie elsewhere than those of a mesh which holds arcs.
+fn improved<'a>(task: &Task, current: &'a mut Attempt, meshes: &[Mesh]) -> Cow<'a, Solution> {
+    let Judgement { errors, scales, .. } = &mut current.judgement;
+    if let Some(mut corrected) = errors.corrected.take()
+        && errors.phases.iter().all(|own| own.minima.gains.is_empty())
+        && !meshes.iter().any(Mesh::is_structured)
+    {
+        hamiltonian::complete(&task.problem, &mut corrected, scales);
+        return Cow::Owned(corrected);
+    }
     let mut solution = Cow::Borrowed(current.solution());
     for (index, own) in current.judgement.errors.phases.iter().enumerate() {
         if !own.minima.gains.is_empty() {

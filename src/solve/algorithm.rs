@@ -120,8 +120,16 @@ fn first_meshes(task: &Task, earlier: Option<Earlier>) -> Result<Vec<Mesh>, Inpu
         }
     }
     capacity::check_settings(problem, settings)?;
-    let stated =
-        problem.phases.iter().map(|phase| Mesh::from_settings(settings, phase.sizes.controls));
+    // Most iterations are spent far from the optimum, where more points only make them dearer. So several
+    // phases start with the fewest.
+    let has_several = problem.phases.iter().filter(|own| own.span[0] == 0.0).nth(1).is_some();
+    let stated = problem.phases.iter().map(|phase| {
+        let mesh = Mesh::from_settings(settings, phase.sizes.controls);
+        match has_several && settings.refine && !settings.mesh_given {
+            true => Mesh::uniform(1, mesh.points[0], phase.sizes.controls),
+            false => mesh,
+        }
+    });
     let enough = |mesh: Mesh| match FEWEST.div_ceil(mesh.total_points()) {
         parts @ 2.. if settings.refine => mesh.divided(parts),
         _ => mesh,

@@ -7,7 +7,7 @@ use crate::hamiltonian;
 use crate::newton::{Correction, Purpose};
 use crate::problem::Checked;
 use crate::scaling::Scales;
-use crate::solution::{Estimate, Solution};
+use crate::solution::{Estimate, Solution, Unjudged};
 use crate::structure::{self, Features};
 use crate::thresholds::{LEAST, NEAR, NONLINEAR, SOUND, TRIES};
 
@@ -140,7 +140,6 @@ pub(super) fn polish(
     {
         return true;
     }
-    let first_error = error;
     for purpose in [Purpose::DeepPolish, Purpose::Polish] {
         // The error can rise for one step, where the costates are sensitive to its second-order terms.
         let mut ahead: Option<(Solution, Judgement)> = None;
@@ -168,10 +167,11 @@ pub(super) fn polish(
             );
             if verdict.errors.overall() <= 0.7 * error {
                 (*solution, *judgement, ahead) = (polished, verdict, None);
-            } else if error < NONLINEAR * first_error
-                && (verdict.errors.overall() / error - 1.0).abs() < NONLINEAR
-            {
-                // The steps have gained digits and come to rest, so shallower ones would do no better.
+            } else if verdict.errors.overall() < (1.0 + NONLINEAR) * error {
+                // The steps have come to rest, so shallower ones would do no better.
+                if verdict.errors.overall() < error {
+                    (*solution, *judgement) = (polished, verdict);
+                }
                 return false;
             } else if polished.estimate.state > solution.estimate.state
                 || verdict.errors.overall() < 1.5 * error
@@ -198,9 +198,14 @@ fn step(
     let meshes = solution.phases.iter().map(|phase| phase.mesh.clone()).collect();
     let mut correction =
         Correction::new(problem, solution, meshes, purpose, scales, errors.tolerance.resolution())?;
-    let costate_size = |phase: usize, state: usize| {
-        let sizes = &errors.phases[phase].sizes;
-        sizes[sizes.len() / 2 + state]
+    let costate_size = |phase: usize, state: usize, time: f64| {
+        let (sizes, phase) = (&errors.phases[phase].sizes, &solution.phases[phase]);
+        let is_exempt = errors.exemptions.iter().any(|own| {
+            (own.what, own.owner.as_ref()) == (Unjudged::Costate, Some(&phase.name))
+                && own.name == phase.signals[state].name
+                && (own.start..=own.end).contains(&time)
+        });
+        if is_exempt { f64::INFINITY } else { sizes[sizes.len() / 2 + state] }
     };
     let ([states, costates], cost) =
         (correction.sizes(costate_size), (correction.cost - solution.cost).abs());
@@ -209,9 +214,9 @@ fn step(
     let helps = match primal > errors.tolerance.primal {
         true => {
             states.max(cost / scales.cost) > 0.1 * primal.min(1.0)
-                || (primal < NEAR && 10.0 * costates > errors.overall())
+                || (primal < NEAR && 3.0 * costates > errors.overall())
         }
-        false => (states / LEAST).max(10.0 * costates) > errors.overall(),
+        false => (states / LEAST).max(3.0 * costates) > errors.overall(),
     };
     (helps && correction.conflict <= errors.tolerance.primal).then(|| correction.solution())
 }

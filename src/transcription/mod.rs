@@ -4,6 +4,7 @@ mod assembly;
 mod curvature;
 mod departures;
 mod extract;
+mod invariants;
 pub(crate) mod kkt_matrix;
 mod layout;
 mod limits;

@@ -19,7 +19,7 @@ impl Engine<'_, '_> {
     pub(super) fn prepare(
         &mut self,
         task: &Task,
-        Trial { meshes, .. }: Trial,
+        Trial { meshes, refining_to, .. }: Trial,
         start: Start,
     ) -> Result<(Workspace, Option<Vec<f64>>), InputError> {
         if let Some(reused) = self.reuse(task, meshes, start) {
@@ -79,6 +79,9 @@ impl Engine<'_, '_> {
             && !self.history.is_empty()
         {
             nlp.clear_departures(&mut shape, solution, &scales);
+        }
+        if refining_to.is_some() {
+            nlp.clear_invariants(&mut shape, &scales);
         }
         let last = Iterate::default();
         Ok((Workspace { nlp, shape, scales, last, convex: false, steps: None }, multipliers))
