@@ -116,12 +116,14 @@ impl Program {
         for (held, &room) in self.held.iter_mut().zip(&self.room) {
             *held = touching(room);
         }
+        // On a singular arc there is no force, and a multiplier is only the barrier's.
+        let felt = self.least_pivot.iter().copied().fold(force, f64::max);
         for row in &mut self.rows {
             // A row starts active if its share of the force is larger than its room.
             row.held = match () {
                 () if row.norm == 0.0 => Hold::Free,
-                () if row.multiplier > force * row.room.upper.max(0.0) => Hold::Upper,
-                () if row.multiplier < force * row.room.lower.min(0.0) => Hold::Lower,
+                () if row.multiplier > felt * row.room.upper.max(0.0) => Hold::Upper,
+                () if row.multiplier < felt * row.room.lower.min(0.0) => Hold::Lower,
                 () => touching(row.room),
             };
         }

@@ -116,11 +116,6 @@ fn seems_singular(Refiner { phase, features, .. }: &Refiner) -> bool {
     arcs.any(|arc| arc.kind == ArcKind::Singular)
 }
 
-/// Whether there are too many arcs beside a singular one for the points to tell them from chatter.
-fn chatters(refiner: &Refiner, arcs: &Structure) -> bool {
-    seems_singular(refiner) && 4 * arcs.len() > refiner.phase.mesh.total_points()
-}
-
 /// What refinement carries from one mesh of a phase to the next.
 struct PhasePlan {
     /// The mesh as it was planned, before the solver moved its switches.
@@ -200,7 +195,7 @@ impl PhasePlan {
             true => self.kept_arcs(refiner, model, sense, estimate, is_slow),
             false => self
                 .new_arcs(refiner, model)
-                .filter(|arcs| !refiner.errors.lacks_burn && !chatters(refiner, arcs)),
+                .filter(|arcs| !refiner.errors.lacks_burn && !self.chatters(refiner, arcs)),
         };
         if arcs.is_none() && self.retract() {
             return;
@@ -229,6 +224,13 @@ impl PhasePlan {
         (self.planned, self.level, self.memory) = (mesh, level, Memory::default());
         (self.amendments, self.stuck) = (TRIES, 0);
         true
+    }
+
+    /// Whether arcs beside a singular one cannot be told from chatter: they are too many for the points, or
+    /// the last that were read so have failed.
+    fn chatters(&self, refiner: &Refiner, arcs: &Structure) -> bool {
+        seems_singular(refiner)
+            && (4 * arcs.len() > refiner.phase.mesh.total_points() || self.refuted_arcs > 0)
     }
 
     /// A staircase, if a control seems singular and its arcs could not be read as they were.

@@ -43,6 +43,7 @@ pub(super) fn adapt(
         let Judgement { errors, features, .. } = &current.judgement;
         let (solution, aim) = (current.solution(), goal.aim(current.error()));
         let meshes = planner.next(&task.problem, solution, errors, features, aim);
+        meshes.iter().for_each(|mesh| log::debug!("planned: {mesh}"));
         let fits = || {
             capacity::check_meshes(&task.problem, &meshes, task.settings).map_err(|e| e.to_string())
         };
