@@ -70,6 +70,7 @@ impl Planner {
                 magnitudes,
                 tolerance,
                 waiting,
+                is_settled: solution.estimate.state < SOUND,
             };
             plan.plan(&refiner, &problem.phases[index], problem.sense, solution.estimate);
         }
@@ -88,10 +89,10 @@ impl Planner {
     }
 
     /// Takes note of the meshes that were solved. They hold nothing if the planned ones failed.
-    pub fn solved(&mut self, solution: &Solution) {
+    pub fn solved(&mut self, solution: &Solution, were_tried: bool) {
         for (plan, phase) in self.plans.iter_mut().zip(&solution.phases) {
             if plan.planned.is_structured() && !phase.mesh.is_structured() {
-                plan.release();
+                plan.release(were_tried);
             }
             if plan.planned.intervals() != phase.mesh.intervals() {
                 (plan.planned, plan.memory) = (phase.mesh.clone(), Memory::default());
@@ -261,10 +262,10 @@ impl PhasePlan {
             .collect()
     }
 
-    /// Frees all that the planned mesh holds, since it could not be solved.
-    pub fn release(&mut self) {
-        self.refuted_arcs += usize::from(self.planned.has_arcs());
-        self.refuted_touches += usize::from(self.planned.has_touch());
+    /// Frees all that the planned mesh holds, which is refuted if it was tried.
+    fn release(&mut self, was_tried: bool) {
+        self.refuted_arcs += usize::from(was_tried && self.planned.has_arcs());
+        self.refuted_touches += usize::from(was_tried && self.planned.has_touch());
         self.planned = self.planned.released();
     }
 
@@ -288,7 +289,7 @@ impl PhasePlan {
         // A pull that survives refinement is no noise, even if it is all that the estimate sees.
         let noise = pull_noise(if self.stuck > 1 { 0.0 } else { estimate.costate.min(SOUND) });
         let kept = segments::kept(refiner.phase);
-        let mut amended = if is_slow { segments::with_bangs(refiner.phase) } else { kept.clone() };
+        let mut amended = segments::with_bangs(refiner.phase, is_slow);
         if estimate.costate < SOUND * SOUND {
             segments::insert(&mut amended, refiner.features, noise);
         }

@@ -71,7 +71,7 @@ pub(super) fn adapt(
         }
         drop(start);
         match next.status() {
-            Status::Solved => planner.solved(next.solution()),
+            Status::Solved => planner.solved(next.solution(), stage != Stage::Restarting),
             Status::TimeLimit => {
                 break (Status::TimeLimit, "the time limit was reached; raise it".into());
             }

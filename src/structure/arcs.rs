@@ -305,8 +305,22 @@ impl Reader<'_, '_> {
             });
             self.features.contacts.loads.extend(spans.map(|span| (signal, span)));
         }
-        for &(kind, [start, end]) in &held {
-            starts.retain(|other| other.1 != start);
+        // A singular control can keep it there too, throughout a segment that does not hold it.
+        let resting = self.phase.mesh.segments.iter().filter_map(|segment| {
+            let span =
+                [table.span(segment.intervals.start)[0], table.span(segment.intervals.end - 1)[1]];
+            let mut within = touches.iter().filter(|own| (span[0]..span[1]).contains(&own.time));
+            let kind = within.next()?.kind;
+            let rests = segment.regimes.contains(&Regime::Singular)
+                && !segment.is_touch
+                && kind != ArcKind::Interior
+                && within.all(|own| own.kind == kind);
+            rests.then_some((kind, span))
+        });
+        let mut exact: Vec<_> = held.into_iter().chain(resting).collect();
+        exact.sort_by(|a, b| a.1[0].total_cmp(&b.1[0]));
+        for (kind, [start, end]) in exact {
+            starts.retain(|other| !(start..end).contains(&other.1));
             starts.push((kind, start));
             starts.extend((end < self.phase.final_time()).then_some((ArcKind::Interior, end)));
         }

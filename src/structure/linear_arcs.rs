@@ -112,13 +112,17 @@ impl Reader<'_, '_> {
             self.stops(control, paths)
         });
         let ranges: Vec<[Stop; 2]> = ranges.collect();
-        let standing = |point: usize| {
+        let met = |point: usize| {
             let mut sides = ranges[point].iter().zip([ArcKind::Lower, ArcKind::Upper]);
-            let met = sides.find_map(|(&Stop { limit: (signal, limit), .. }, side)| {
+            sides.find_map(|(&Stop { limit: (signal, limit), .. }, side)| {
                 let (kind, strength) = self.standing(point, signal);
                 (kind == limit).then_some((side, strength * self.sizes[signal]))
-            });
-            met.unwrap_or((ArcKind::Interior, 0.0))
+            })
+        };
+        // A step of a staircase across a corner meets only the tighter of its two points' limits.
+        let other = |point: usize| point ^ usize::from(self.phase.mesh.is_staircase());
+        let standing = |point: usize| {
+            met(point).or_else(|| met(other(point))).unwrap_or((ArcKind::Interior, 0.0))
         };
         let runs = Stretch::runs(points.clone().map(standing));
         let range = |point: usize| Bounds::new(ranges[point][0].value, ranges[point][1].value);

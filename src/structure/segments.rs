@@ -160,8 +160,8 @@ pub(crate) fn pruned(phase: &PhaseSolution, planned: &Mesh) -> Option<Structure>
 
 /// The segments of a solution with a bang arc wherever a singular control rests on a bound.
 ///
-/// A few points are only the overshoot of a polynomial.
-pub(crate) fn with_bangs(phase: &PhaseSolution) -> Structure {
+/// A few points are only the overshoot of a polynomial. Unless it `splits` them, only whole segments change.
+pub(crate) fn with_bangs(phase: &PhaseSolution, splits: bool) -> Structure {
     let (mesh, table, columns) = (&phase.mesh, &phase.table, phase.table.columns);
     let (before, magnitudes) = (kept(phase), table.magnitudes());
     let mut structure = before.clone();
@@ -183,7 +183,7 @@ pub(crate) fn with_bangs(phase: &PhaseSolution) -> Structure {
             let runs: Vec<_> = cells.chunk_by(|a, b| a.1 == b.1).collect();
             for (index, run) in runs.iter().enumerate() {
                 let (ends, regime) = ([index == 0, index + 1 == runs.len()], run[0].1);
-                if regime != Regime::Singular && run.len() >= LONG {
+                if regime != Regime::Singular && run.len() >= LONG && (splits || runs.len() == 1) {
                     let span = [run[0].0[0], run[run.len() - 1].0[1]];
                     let own = before.partition_point(|own| own.0 <= span[0].midpoint(span[1]));
                     let whole = [before[own - 1].0, before.get(own).map_or(1.0, |next| next.0)];

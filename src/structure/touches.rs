@@ -75,7 +75,7 @@ impl Corner {
     }
 
     /// Gives it a segment, if the mesh has that change of limits there. Its limits are broken in proportion
-    /// to its length, which is therefore below the tolerance.
+    /// to its share of the arcs beside it, which is therefore below the tolerance.
     pub fn hold(self, mesh: &mut Mesh, columns: Columns, tolerance: f64) {
         let is_here = |pair: &[Segment]| {
             let holds = |(side, (signal, regime)): (&Segment, (usize, Regime))| {
@@ -85,13 +85,18 @@ impl Corner {
                 && pair.iter().zip(self.limits).all(holds)
         };
         let Some(before) = mesh.segments.windows(2).position(is_here) else { return };
+        let [early, late] = [before, before + 1].map(|index| {
+            let own = &mesh.segments[index].intervals;
+            mesh.edges[own.end] - mesh.edges[own.start]
+        });
+        let length = (0.3 * tolerance * early.min(late)).max(SOUND * NOISE);
         let mut held = mesh.segments[before].clone();
         held.regimes
             .iter_mut()
             .filter(|own| !own.is_on_bound())
             .for_each(|own| *own = Regime::Free);
         assign(&mut held, self.limits[1], columns);
-        insert(mesh, held.intervals.end, held, (0.1 * tolerance.max(NOISE), 1));
+        insert(mesh, held.intervals.end, held, (length, 1));
     }
 }
 

@@ -232,10 +232,10 @@ impl Transcription {
             }
             // What a corner's limits bear is the mesh's error in H, over a length that stands for none.
             if laid.mesh.is_corner(laid.mesh.segment(k)) {
-                let multipliers = columns.multiplier(0)..columns.multiplier(0) + columns.signals();
-                let before =
-                    table.row(table.gauss_rows_of(k - 1).end - 1)[multipliers.clone()].to_vec();
-                table.row_mut(rows.start + 1)[multipliers].copy_from_slice(&before);
+                for column in (0..columns.signals()).map(|signal| columns.multiplier(signal)) {
+                    let before = table.gauss_polynomial(k - 1, column, 1.0, &mut Vec::new());
+                    table.row_mut(rows.start + 1)[column] = before;
+                }
             }
         }
         table

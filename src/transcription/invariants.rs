@@ -119,7 +119,7 @@ impl Wall {
             })
         };
         let shares = std::iter::successors(Some(TOUCHING), |share| Some(2.0 * share));
-        let sound = |&share: &f64| share < SOUND && inputs.iter().all(|own| carries_on(share, own));
+        let sound = |&share: &f64| share < 1.0 && inputs.iter().all(|own| carries_on(share, own));
         shares.take_while(sound).last().unwrap_or(0.0)
     }
 }

@@ -35,6 +35,8 @@ mod fitting;
 mod gallery;
 mod hard_starts;
 mod invariance;
+mod kept_bounds;
+mod limiters;
 mod links;
 mod lost_derivatives;
 mod manufactured;

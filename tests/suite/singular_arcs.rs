@@ -77,3 +77,58 @@ fn a_singular_arc_lies_between_two_bang_arcs() {
         assert_near(solution.costate_at(5.0).unwrap()[0], price, 1e-6);
     }
 }
+
+/// A house's air and walls, heated against a daily cycle of the weather and of the price.
+struct House {
+    tariff_phase: f64,
+}
+
+impl House {
+    const DAY: f64 = 0.2618;
+
+    fn price<D: Scalar>(&self, time: D) -> D {
+        (time * Self::DAY + self.tariff_phase).sin() * 0.5 + 1.0
+    }
+}
+
+impl Model for House {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        let ([air, wall], [heat]) = (at.state(), at.control());
+        let outside = (at.time() * Self::DAY).sin() * 5.0 + 5.0;
+        [(wall - air) * 0.8 + heat * 0.5 + (outside - air) * 0.1, (air - wall) * 0.1]
+    }
+
+    fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D {
+        at.controls()[0] * self.price(at.time())
+    }
+}
+
+/// On a coarse mesh the control rings between its bounds along these arcs, as if it were singular. The costs are from
+/// linear programs by HiGHS, with the heat constant over 3000 and 12000 exactly integrated steps, extrapolated.
+#[test]
+fn boundary_arcs_that_first_read_as_chatter_are_found() {
+    for (horizon, tariff_phase, cost) in
+        [(48.0, 1.0, 89.529731), (36.0, 2.0, 58.509863), (30.0, 0.0, 56.744818)]
+    {
+        let solution = Problem::new(House { tariff_phase })
+            .time(0.0, horizon)
+            .state(State::new("air").start(20.0).bounds(19.0..=24.0))
+            .state(State::new("wall").start(20.0))
+            .control(Control::new("heat").bounds(0.0..=10.0))
+            .solve(&Settings::default())
+            .unwrap_or_else(|error| panic!("{horizon}: {error}"));
+        assert_near(solution.cost(), cost, 1e-6 * cost);
+        // Where the heat holds the air on a bound, the switching function vanishes.
+        let arcs = solution.arcs("air").unwrap();
+        let held = arcs.iter().filter(|arc| matches!(arc.kind, Lower | Upper));
+        let times: Vec<f64> = held
+            .filter(|arc| arc.end > arc.start + 1.0)
+            .map(|arc| arc.start.midpoint(arc.end))
+            .collect();
+        assert!(times.len() >= 2, "{arcs:?}");
+        for time in times {
+            let price = House { tariff_phase }.price(time);
+            assert_near(solution.costate_at(time).unwrap()[0], -2.0 * price, 1e-5);
+        }
+    }
+}
