@@ -84,9 +84,13 @@ impl Map {
             let rough = (far[0][output] - far[1][output]) / 2.0;
             let difference = (near[0][output] - near[1][output]) / (2.0 * SHORTER);
             let size = slope.abs().max(difference.abs());
-            let rounding = 10.0 * f64::EPSILON * (near[0][output].abs() + size * coarseness);
-            let allowed = DECISIVE * ((rough - difference).abs() + rounding) + share * size;
-            let is_wrong = (slope - difference).abs() > allowed + f64::MIN_POSITIVE;
+            let rounding =
+                |change: f64| 10.0 * f64::EPSILON * (near[0][output].abs() + change * coarseness);
+            let allowed = DECISIVE * ((rough - difference).abs() + rounding(size)) + share * size;
+            // Steps across many waves give two small differences, which have no digit in common.
+            let is_resolved = (rough - difference).abs()
+                <= difference.abs() / DECISIVE + rounding(difference.abs());
+            let is_wrong = is_resolved && (slope - difference).abs() > allowed + f64::MIN_POSITIVE;
             is_wrong.then_some(Mismatch { output, slope, difference })
         };
         Some(slopes.into_iter().enumerate().filter_map(mismatch).collect())

@@ -53,6 +53,10 @@ impl Planner {
         // is often only its echo.
         let last = self.last_error.replace(errors.overall());
         let gain = last.map_or(0.0, |last| (errors.overall() / last).min(0.1));
+        // A last digit that did not halve comes from more intervals than the worst, so the aim is a digit lower.
+        let lingers =
+            last.is_some_and(|last| (last / 2.0..10.0 * tolerance).contains(&errors.overall()));
+        let factor = if lingers { 10.0 * factor } else { factor };
         let waiting = (worst * factor).min(1.0) * gain.powi(3);
         for (index, plan) in self.plans.iter_mut().enumerate() {
             let (phase, errors, features) =

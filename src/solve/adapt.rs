@@ -99,12 +99,14 @@ fn stage(task: &Task, last: &Attempt, meshes: &[Mesh]) -> Stage {
 }
 
 /// The best start that is known for the next meshes: a solution with any controls that give a lower H, or
-/// else its correction. The switches of that lie elsewhere than those of a mesh which holds arcs.
+/// else its correction, if that is short enough to be linear.
+/// The switches of that lie elsewhere than those of a mesh which holds arcs.
 fn improved<'a>(task: &Task, current: &'a mut Attempt, meshes: &[Mesh]) -> Cow<'a, Solution> {
     let Judgement { errors, scales, .. } = &mut current.judgement;
     if let Some(mut corrected) = errors.corrected.take()
         && errors.phases.iter().all(|own| own.minima.gains.is_empty())
         && !meshes.iter().any(Mesh::is_structured)
+        && errors.overall() < NONLINEAR
     {
         hamiltonian::complete(&task.problem, &mut corrected, scales);
         return Cow::Owned(corrected);

@@ -10,7 +10,8 @@ use std::ops::Range;
 
 use super::guess::{place_times, stated};
 use crate::problem::{Checked, CheckedPhase, DURATION, Item};
-use crate::solution::{PhaseSolution, Quantity, Reading, Solution};
+use crate::solution::{Estimate, PhaseSolution, Quantity, Reading, Solution};
+use crate::thresholds::NONLINEAR;
 use crate::transcription::{Layout, Node, PhaseLayout, clamp};
 use crate::{InputError, InputErrorKind, memory};
 
@@ -113,6 +114,28 @@ fn copy(readings: &[Reading], items: &[Item], rows: Range<usize>, multipliers: &
     }
 }
 
+/// Where an interval has not one right digit, its controls' polynomials swing far from what the Gauss points
+/// hold. There the controls at τ come from the line between the points on either side.
+fn straighten_controls(solved: &PhaseSolution, (k, tau): (usize, f64), row: &mut [f64]) {
+    let is_rough = |own: &Estimate| own.state.max(own.constraint) > NONLINEAR;
+    if tau.abs() == 1.0 || !solved.estimates.get(k).is_some_and(is_rough) {
+        return;
+    }
+    let (table, points) = (&solved.table, solved.table.scheme(k).points());
+    let next = points.partition_point(|&point| point < tau);
+    let [before, after] = [next.max(1) - 1, next.min(points.len() - 1)];
+    let share = if before == after {
+        0.0
+    } else {
+        (tau - points[before]) / (points[after] - points[before])
+    };
+    let [before, after] =
+        [before, after].map(|point| table.row(table.gauss_rows_of(k).start + point));
+    for column in table.columns.control_values() {
+        row[column] = before[column] * (1.0 - share) + after[column] * share;
+    }
+}
+
 fn interpolate(
     phase: &CheckedPhase,
     laid: &PhaseLayout,
@@ -144,6 +167,9 @@ fn interpolate(
         places.extend(interval.scheme.points().iter().chain(&[1.0]).map(|&tau| locate(k, tau)));
         rows.resize(places.len() * columns.width(), 0.0);
         table.sample_each(&places, &mut room, &mut rows);
+        for (&place, row) in places.iter().zip(rows.chunks_exact_mut(columns.width())) {
+            straighten_controls(solved, place, row);
+        }
         let (inner, row) = rows.split_at(interval.points() * columns.width());
         variables[laid.states(interval, Node::End)].copy_from_slice(&row[columns.state_values()]);
         multipliers[laid.quadrature(interval)].copy_from_slice(&row[columns.costates()]);

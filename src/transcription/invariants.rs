@@ -24,7 +24,7 @@ struct Wall {
 }
 
 impl Scaled {
-    /// Widens the bounds that the current point comes near and the dynamics keep.
+    /// Widens the bounds that the current point lingers at and the dynamics keep.
     pub fn clear_invariants(&self, shape: &mut Shape, scales: &Scales) {
         let (problem, point) = (&self.inner.problem, self.inner.point());
         for (index, (model, laid)) in problem.phases.iter().zip(&point.layout.phases).enumerate() {
@@ -41,7 +41,9 @@ impl Scaled {
                 }
                 let inputs =
                     inputs.get_or_insert_with(|| point.inputs(Site::Point(index), usize::MAX));
-                if !inputs.iter().all(|input| wall.repels(model, own, input)) {
+                if !inputs.iter().any(|input| wall.detains(model, own, input))
+                    || !inputs.iter().all(|input| wall.repels(model, own, input))
+                {
                     continue;
                 }
                 let room = wall.room(model, &point.inputs(Site::Point(index), SAMPLES));
@@ -79,6 +81,16 @@ impl Wall {
         states.iter_mut().zip(&model.states).for_each(|(x, item)| *x = item.bounds.clamp(*x));
         states[self.state] = self.limit;
         input
+    }
+
+    /// Whether the state is near this limit and not on its way. One that only sets out from it, as a clock
+    /// does, needs no room, and its bound keeps the first iterates sane.
+    fn detains(self, model: &CheckedPhase, scales: &PhaseScales, input: &[f64]) -> bool {
+        let value = input[model.sizes.state_inputs().start + self.state];
+        let mut rates = vec![0.0; model.sizes.outputs()];
+        (value - self.limit) / self.inward <= SOUND
+            && model.point_map.values(input, &mut rates).is_ok()
+            && rates[self.state] * scales.time / self.inward <= SOUND
     }
 
     /// Whether the rate has no outward part, with the controls as they are and with each at either extreme.

@@ -100,3 +100,29 @@ fn corners_steps_and_rounding_raise_no_alarm() {
         }
     }
 }
+
+/// A wheel turns at the rate u, and y integrates the cosine of its angle.
+struct Wheel;
+
+impl Model for Wheel {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        [at.controls()[0], at.states()[0].cos()]
+    }
+
+    fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D {
+        at.controls()[0].powi(2) / 2.0
+    }
+}
+
+#[test]
+fn a_model_that_waves_within_the_steps_of_the_check_is_not_accused() {
+    for turn in [3e8, 1e9, 2e10, 5e11] {
+        let solution = Problem::new(Wheel)
+            .time(0.0, 1.0)
+            .states([State::new("angle").start(0.0).end(turn), State::new("y").start(0.0)])
+            .control(Control::new("u"))
+            .solve(&Settings::default().refine(false))
+            .unwrap_or_else(|error| panic!("{turn}: {error}"));
+        assert_near(solution.initial_costate()[0] / turn, -1.0, 1e-6);
+    }
+}
