@@ -56,8 +56,7 @@ pub(super) struct Refiner<'a> {
     pub tolerance: f64,
     /// An interval with a lower level is left for a later mesh.
     pub waiting: f64,
-    /// Whether the states are so nearly right that what an interval can spare now it can spare later.
-    pub is_settled: bool,
+    pub may_coarsen: bool,
 }
 
 impl Refiner<'_> {
@@ -416,7 +415,7 @@ impl Refiner<'_> {
         let has_spare = |piece: &Piece| {
             let [start, end] = self.times(piece.span());
             piece.level.is_some_and(|level| level < SPARE * self.tolerance)
-                && self.is_settled
+                && self.may_coarsen
                 && !memory.keeps_points
                 && !self.is_singular(piece)
                 && !self.errors.harms_others[self.phase.table.locate(start.midpoint(end)).0]

@@ -53,9 +53,11 @@ impl Planner {
         // is often only its echo.
         let last = self.last_error.replace(errors.overall());
         let gain = last.map_or(0.0, |last| (errors.overall() / last).min(0.1));
+        let is_last_digit = errors.overall() < 10.0 * tolerance;
+        // What an interval can spare is not known while the states are wrong, and not worth a mesh at the end.
+        let may_coarsen = solution.estimate.state < SOUND && !is_last_digit;
         // A last digit that did not halve comes from more intervals than the worst, so the aim is a digit lower.
-        let lingers =
-            last.is_some_and(|last| (last / 2.0..10.0 * tolerance).contains(&errors.overall()));
+        let lingers = is_last_digit && last.is_some_and(|last| errors.overall() > last / 2.0);
         let factor = if lingers { 10.0 * factor } else { factor };
         let waiting = (worst * factor).min(1.0) * gain.powi(3);
         for (index, plan) in self.plans.iter_mut().enumerate() {
@@ -74,7 +76,7 @@ impl Planner {
                 magnitudes,
                 tolerance,
                 waiting,
-                is_settled: solution.estimate.state < SOUND,
+                may_coarsen,
             };
             plan.plan(&refiner, &problem.phases[index], problem.sense, solution.estimate);
         }

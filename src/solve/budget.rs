@@ -16,7 +16,7 @@ const FUTILE_GROWTH: usize = 30;
 pub(super) fn is_fruitless(runs: &[MeshRecord]) -> bool {
     let iterations: usize = runs.iter().map(|run| run.iterations).sum();
     let work: usize = runs.iter().map(|run| run.iterations * run.points).sum();
-    iterations > 1000 && work > 100 * FUTILE_POINTS
+    iterations >= 1000 && work > 100 * FUTILE_POINTS
 }
 
 /// What refinement aims at, and may spend.
