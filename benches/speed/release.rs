@@ -163,9 +163,13 @@ pub fn compile_time() -> Outcome {
     for (checkout, example) in [(check_out()?, "measure"), (ROOT.into(), "hager")] {
         let library = build(&checkout, example)?.1;
         let mut rustc = Command::new("rustc");
-        rustc
-            .args(["--edition=2024", "-Copt-level=3", "wide.rs", "-L"])
-            .arg(library.with_file_name(""));
+        rustc.args(["--edition=2024", "-Copt-level=3", "wide.rs"]);
+        // Each crate is in a folder of its own: `build/<package>/<hash>/out`.
+        for package in fs::read_dir(Path::new(WORK).with_file_name("release/build"))? {
+            for unit in fs::read_dir(package?.path())? {
+                rustc.arg(format!("-Ldependency={}", unit?.path().join("out").display()));
+            }
+        }
         rustc.arg(format!("--extern=costate={}", library.display())).current_dir(folder.path());
         let (began, before) = (Instant::now(), children_seconds());
         output(&mut rustc)?;

@@ -203,7 +203,7 @@ fn rescaled(
     let mut last: Option<Attempt> = None;
     for _ in 0..TRIES {
         let from = last.as_ref().unwrap_or(&first);
-        if !wants_more(from) {
+        if !wants_more(from) || (from.status() != Status::Solved && engine.is_fruitless(task)) {
             break;
         }
         let meshes: Vec<Mesh> =
