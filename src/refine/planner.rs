@@ -53,7 +53,8 @@ impl Planner {
         // is often only its echo.
         let last = self.last_error.replace(errors.overall());
         let gain = last.map_or(0.0, |last| (errors.overall() / last).min(0.1));
-        let is_last_digit = errors.overall() < 10.0 * tolerance;
+        // An error that rose with the points is noise, which more of them only feed.
+        let is_last_digit = last.is_some_and(|last| errors.overall() < last.min(10.0 * tolerance));
         // What an interval can spare is not known while the states are wrong, and not worth a mesh at the end.
         let may_coarsen = solution.estimate.state < SOUND && !is_last_digit;
         // A last digit that did not halve comes from more intervals than the worst, so the aim is a digit lower.
