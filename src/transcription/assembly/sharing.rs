@@ -59,7 +59,7 @@ mod tests {
         let pool = Threads::new(3).unwrap();
         let (mut workers, mut results) = (vec![0], vec![0.0; 2000]);
         let run = |count: &mut usize, first: usize, results: &mut [f64]| {
-            for (point, out) in (first..).zip(results.chunks_exact_mut(2)) {
+            for (point, out) in (first..).zip(results.as_chunks_mut::<2>().0) {
                 std::thread::sleep(Duration::from_micros(20));
                 *count += 1;
                 out.fill(point as f64);
