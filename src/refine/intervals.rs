@@ -1,7 +1,7 @@
 //! The next mesh of one phase.
 //!
 //! Interval ends go on the switches and kinks first. Then each interval whose error is too large
-//! gets a higher degree if its Legendre coefficients fall fast, and is split if they do not.
+//! is cut at the knots of tables, or else gets a higher degree if its Legendre coefficients fall fast, and is split if they do not.
 //! Intervals with accuracy to spare are merged or lowered.
 
 use super::piece::{
@@ -15,6 +15,7 @@ use crate::solution::{Columns, PhaseSolution};
 use crate::structure::segments::Structure;
 use crate::structure::touches::{self, Touch};
 use crate::structure::{Features, boundary_arcs, overlaps, rests};
+use crate::thresholds::SOUND;
 
 /// Below this decay of the coefficients, more intervals gain more than a higher degree. Halving adds ln 2 to it.
 const SMOOTH: f64 = 0.8;
@@ -23,7 +24,7 @@ const SMOOTH: f64 = 0.8;
 const STIFF: f64 = 20.0;
 /// A changed interval aims at this share of the tolerance, since its spectrum foretells its error only to
 /// about a digit, and a miss costs a whole mesh.
-const AIM: f64 = 0.05;
+pub(super) const AIM: f64 = 0.05;
 /// An interval below this share has accuracy to spare. Coarsening drops coefficients a digit smaller.
 const SPARE: f64 = 0.3;
 
@@ -51,6 +52,8 @@ pub(super) struct Refiner<'a> {
     /// Of the states, the costates and any controls whose polynomials matter.
     pub sizes: &'a [f64],
     pub features: &'a Features,
+    /// The fractions of the phase at which it passes the knots of tables, in the intervals that miss the aim.
+    pub knots: &'a [f64],
     /// Those of the table's columns.
     pub magnitudes: &'a [f64],
     pub tolerance: f64,
@@ -117,7 +120,11 @@ impl Refiner<'_> {
             }
         }
         for &kink in self.features.kinks.iter().chain(tangencies) {
-            anchor(&mut pieces, self.fraction(kink), (0.1 * self.tolerance).max(SHORTEST));
+            let at = self.fraction(kink);
+            let k = mesh.interval_at(at);
+            // Stiff dynamics can feel a kink that is nearer to a mesh point than the tolerance.
+            let slack = if levels[k] > self.tolerance { SOUND * mesh.share(k) } else { 1.0 };
+            anchor(&mut pieces, at, (0.1 * self.tolerance).min(slack).max(SHORTEST));
         }
         for at in self.features.switches.iter().map(|&time| self.fraction(time)) {
             let k = mesh.interval_at(at);
@@ -295,7 +302,8 @@ impl Refiner<'_> {
     fn sharpen(&self, piece: Piece) -> Vec<Piece> {
         let Some(level) = piece.level.filter(|&level| level > self.tolerance.max(self.waiting))
         else {
-            return vec![piece];
+            // The error at a knot changes by a digit as the points beside it move.
+            return piece.level.and_then(|_| self.cut_at_knots(piece)).unwrap_or(vec![piece]);
         };
         match piece.ringing {
             Ringing::Quiet => {}
@@ -319,6 +327,9 @@ impl Refiner<'_> {
         {
             return vec![piece.part(piece.from, piece.to, piece.points + 4)];
         }
+        if let Some(pieces) = self.cut_at_knots(piece) {
+            return pieces;
+        }
         let points = piece.points as f64;
         let spectrum = self.spectrum(piece.span(), piece.points.min(4 * MOST_POINTS));
         let decay = spectrum.decay(level / 2.0);
@@ -332,6 +343,9 @@ impl Refiner<'_> {
         }
         if piece.length() < 2.0 * SHORTEST {
             return vec![piece];
+        }
+        if let Some(pieces) = self.grade_end(piece, level) {
+            return pieces;
         }
         let [start, end] = self.times(piece.span());
         let residual = self.errors.residuals[self.phase.table.locate((start + end) / 2.0).0];
@@ -353,6 +367,34 @@ impl Refiner<'_> {
         };
         let middle = (piece.from + piece.to) / 2.0;
         vec![piece.part(piece.from, middle, points), piece.part(middle, piece.to, points)]
+    }
+
+    /// Grades a piece towards its end of the phase, if the half that it was parted from is far better. What is
+    /// left is then a singularity at that end, on which halving gains a factor of a few at a time.
+    fn grade_end(&self, piece: Piece, level: f64) -> Option<Vec<Piece>> {
+        let (mesh, k) = (&self.phase.mesh, self.interval_of(&piece));
+        let is_better_half = |other: usize| {
+            self.levels.get(other).is_some_and(|&own| own < SOUND * level)
+                && mesh.share(other) < 1.5 * mesh.share(k)
+        };
+        let ends = [
+            piece.from == 0.0 && is_better_half(1),
+            piece.to == 1.0 && is_better_half(k.wrapping_sub(1)),
+        ];
+        let share = (self.tolerance / level).cbrt();
+        (ends.contains(&true) && level < 1.0)
+            .then(|| graded(piece, ends.map(|is_singular| is_singular.then_some(share))))
+    }
+
+    /// Cuts a piece where it passes the knots of tables, if it does, and shares its points by length.
+    fn cut_at_knots(&self, piece: Piece) -> Option<Vec<Piece>> {
+        let inside = self.knots.iter().copied().filter(|&at| piece.from < at && at < piece.to);
+        let mut parts = piece.cut(inside, ROUGH_POINTS);
+        for part in &mut parts {
+            let more = piece.points.saturating_sub(2) as f64 * part.length() / piece.length();
+            part.points = (part.points + more.round() as usize).min(MOST_POINTS);
+        }
+        (parts.len() > 1).then_some(parts)
     }
 
     /// Cuts a piece in which a singular control meets a bound. It has a kink or a jump there.

@@ -1,6 +1,7 @@
 //! The next mesh, from the errors and the arcs of a solution.
 
 mod intervals;
+mod knots;
 mod piece;
 mod planner;
 mod ringing;

@@ -1,7 +1,8 @@
 //! What one phase's next mesh holds: arcs and touches are proposed, kept while solutions bear them
 //! out, and given up after too many failures.
 
-use super::intervals::{Memory, Refiner};
+use super::intervals::{AIM, Memory, Refiner};
+use super::knots::Knots;
 use crate::accuracy::{Errors, pull_noise};
 use crate::mesh::Mesh;
 use crate::problem::{Checked, CheckedPhase};
@@ -68,7 +69,13 @@ impl Planner {
             plan.has_drifted |= errors.drifts;
             let magnitudes = &phase.table.magnitudes();
             let sizes = sizes(phase, &errors.sizes, magnitudes, plan.has_drifted);
+            let least = (AIM * tolerance).max(waiting);
+            let doubtful = (0..levels.len()).filter(|&k| levels[k] > least);
+            let knots: Vec<f64> = Knots::new(&problem.phases[index], solution, phase)
+                .map(|mut knots| doubtful.flat_map(|k| knots.within(k)).collect())
+                .unwrap_or_default();
             let refiner = Refiner {
+                knots: &knots,
                 phase,
                 errors,
                 levels: &levels,

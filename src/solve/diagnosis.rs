@@ -80,12 +80,17 @@ pub(super) fn collapse(
     Some((Status::CollapsedPhase, reason))
 }
 
-/// The most violated constraints at the current point, each at its worst time.
-pub(super) fn violations(transcription: &mut Transcription, scales: &Scales) -> Vec<Violation> {
+/// The most violated constraints at the current point, each at its worst time. Each is measured against the
+/// larger of its `scales`, since a failed trajectory may have shrunk to nothing.
+pub(super) fn violations(
+    transcription: &mut Transcription,
+    scales: [&Scales; 2],
+) -> Vec<Violation> {
     let mut violated = Vec::new();
     transcription.each_violation(|row, amount| {
-        if amount > NOISE * scales.row(row) {
-            violated.push((amount / scales.row(row), amount, row));
+        let size = scales[0].row(row).max(scales[1].row(row));
+        if amount > NOISE * size {
+            violated.push((amount / size, amount, row));
         }
     });
     violated.sort_by(|a, b| b.0.total_cmp(&a.0));

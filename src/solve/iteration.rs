@@ -100,6 +100,8 @@ pub(super) struct Excursion {
     limit: f64,
     /// The last iteration that was within it.
     mark: usize,
+    /// The iterations that only sought a feasible point.
+    restoring: usize,
 }
 
 impl Excursion {
@@ -110,6 +112,7 @@ impl Excursion {
         if step.primal_infeasibility <= self.limit {
             self.mark = step.iteration;
         }
-        step.iteration >= self.mark + 3 * Stagnation::PATIENCE
+        self.restoring += usize::from(step.restoration);
+        (step.iteration - self.mark).max(self.restoring) >= 3 * Stagnation::PATIENCE
     }
 }

@@ -203,7 +203,9 @@ fn rescaled(
     let mut last: Option<Attempt> = None;
     for _ in 0..TRIES {
         let from = last.as_ref().unwrap_or(&first);
-        if !wants_more(from) || (from.status() != Status::Solved && engine.is_fruitless(task)) {
+        // Arcs that fail are wrong at any scale.
+        let is_hopeless = engine.is_fruitless(task) || trial.meshes.iter().any(Mesh::is_structured);
+        if !wants_more(from) || (from.status() != Status::Solved && is_hopeless) {
             break;
         }
         let meshes: Vec<Mesh> =

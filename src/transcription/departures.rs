@@ -43,9 +43,13 @@ fn find(phase: &PhaseSolution, sizes: &[f64]) -> Vec<Departure> {
 /// How far from an end a gap departs, given each point's distance from there and its gap.
 fn reach(mut points: impl Iterator<Item = (f64, f64)>) -> Option<f64> {
     let mut last = points.next()?;
+    // The first point at which the barrier is not felt.
+    let mut clear = None;
+    (last.1 < NEAR).then_some(())?;
     for (count, next) in (1..).zip(points) {
-        if last.1 >= NEAR {
-            return (count > 3).then_some(last.0);
+        clear = clear.or((last.1 >= NEAR).then_some(last.0));
+        if clear.is_some() && count > 3 {
+            return clear;
         }
         // So near the end, a gap can be lost in the solver's own error.
         let least = if last.0 < LEAST { NEAR * LEAST } else { 0.0 };

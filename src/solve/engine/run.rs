@@ -118,7 +118,7 @@ impl Engine<'_, '_> {
         let violations = if status == Status::Solved {
             Vec::new()
         } else {
-            diagnosis::violations(inner, &judgement.scales)
+            diagnosis::violations(inner, [first_scales, &judgement.scales])
         };
         solution.status = status;
         let record = MeshRecord {
