@@ -25,7 +25,7 @@ pub const NONLINEAR: f64 = 0.1;
 
 /// A mesh smears a junction over this many Gauss points on either side. More are an arc of their own.
 pub const SMEAR: usize = 2;
-/// The points of a phase at which a property of the model is tested.
+/// The places at which a property is tested along a phase, or between two of its points.
 pub const SAMPLES: usize = 8;
 /// A repair that doubles the digits or halves the error each time is given up after this many tries.
 pub const TRIES: usize = 4;

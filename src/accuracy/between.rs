@@ -8,11 +8,7 @@ use super::sizes::Sizes;
 use crate::derivatives::{Differentiator, Sparsity};
 use crate::problem::CheckedPhase;
 use crate::solution::{Exemption, ExemptionCause, PhaseSolution, Unjudged};
-use crate::thresholds::{LEAST, NONLINEAR};
-
-/// Near a limit, each gap between Gauss points is searched at this many places. That finds the height of a
-/// lobe to within 2 %.
-const SEARCHES: usize = 8;
+use crate::thresholds::{LEAST, NONLINEAR, SAMPLES};
 
 /// What one interval shows.
 pub(super) struct Between {
@@ -120,10 +116,11 @@ impl<'a> Sampler<'a> {
         found
     }
 
-    /// The largest relative violation of a constraint on the states, if one comes near its limit.
+    /// The largest relative violation of a constraint on the states, if one comes near its limit. The samples
+    /// of each gap between Gauss points find the height of a lobe to within 2 %.
     pub fn search(&mut self, k: usize, peak: &mut Peak) -> f64 {
         let ([near_state, near_path], columns) = (self.nears_a_limit(k), self.phase.table.columns);
-        let (count, mut largest) = (SEARCHES * (self.phase.mesh.points[k] + 1), 0.0_f64);
+        let (count, mut largest) = (SAMPLES * (self.phase.mesh.points[k] + 1), 0.0_f64);
         for step in (0..=count).filter(|_| near_state || near_path) {
             let has_paths =
                 self.load(k, -(std::f64::consts::PI * step as f64 / count as f64).cos(), near_path);

@@ -76,6 +76,8 @@ pub(crate) struct Errors {
     pub exemptions: Vec<Exemption>,
     /// Whether the multipliers are mostly a part that the conditions leave open.
     pub has_open_multipliers: bool,
+    /// Whether the measurement has shown that the solution is no saddle.
+    pub is_convex: bool,
     /// The largest error that a hidden junction causes where held limits can share their load.
     pub shared_pull: f64,
     /// The relative error of the cost that a finer quadrature of H shows. It needs no step, and so holds
@@ -96,6 +98,7 @@ impl Errors {
             phases: Vec::new(),
             exemptions: Vec::new(),
             has_open_multipliers: false,
+            is_convex: false,
             shared_pull: 0.0,
             quadrature: f64::INFINITY,
             is_local: false,

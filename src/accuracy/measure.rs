@@ -41,6 +41,7 @@ pub(crate) fn measure(
         return Errors::unknown(solution, scales, tolerance);
     };
     errors.has_open_multipliers = correction.has_open_multipliers();
+    errors.is_convex = correction.is_convex;
     let corrected = correction.solution();
     let cost_size = solution.cost.abs().max(10.0 * LEAST * scales.cost);
     let length = solution.phases.iter().map(|phase| phase.length()).sum();

@@ -1,7 +1,7 @@
 //! The piece of each table that a function reads at a point.
 
 use super::map::Map;
-use crate::tape::{Choices, Op, Operand, Recorder};
+use crate::tape::{Op, Operand, Recorder};
 
 /// The steps of one recording that lead to the argument of a table.
 pub(crate) struct Lookups {
@@ -14,9 +14,7 @@ pub(crate) struct Lookups {
 impl Lookups {
     /// Those of the branch that `map` takes at `input`, if it reads any table there.
     pub fn new(map: &Map, input: &[f64]) -> Option<Self> {
-        let mut recorder = Recorder::new(map.inputs() + map.outputs());
-        let record = |input: &[_], output: &mut [_]| map.function.record(input, output);
-        recorder.record(input, map.outputs(), Choices::Recorded, record).ok()?;
+        let recorder = map.recorded(input)?;
         let shape = &recorder.tape().shape;
         let (mut is_needed, mut needed) =
             (vec![false; input.len() + shape.steps.len()], Vec::new());

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::library::Library;
 use super::linearize::MOST_NODES;
-use crate::tape::{MOST_STEPS, Symbol};
+use crate::tape::{Choices, MOST_STEPS, Recorder, Symbol};
 use crate::{InputError, InputErrorKind};
 
 /// A model read or returned other values than those declared.
@@ -128,6 +128,19 @@ impl Map {
             }
         }
         Ok(())
+    }
+
+    /// Whether it neither compares its arguments nor reads their plain values at `input`. It then runs the
+    /// same code for all, and so cannot panic on any.
+    pub fn is_unconditional(&self, input: &[f64]) -> bool {
+        self.recorded(input).is_some_and(|recorder| recorder.tape().is_general())
+    }
+
+    pub(super) fn recorded(&self, input: &[f64]) -> Option<Recorder> {
+        let mut recorder = Recorder::new(self.inputs() + self.outputs());
+        let record = |input: &[_], output: &mut [_]| self.function.record(input, output);
+        recorder.record(input, self.outputs(), Choices::Recorded, record).ok()?;
+        Some(recorder)
     }
 
     /// The fault in the user's terms.

@@ -7,7 +7,7 @@
 
 use super::system::{SOFTEST, System};
 use crate::kkt::Role;
-use crate::thresholds::{NOISE, NONLINEAR, SAMPLES, SOUND};
+use crate::thresholds::{LEAST, NOISE, NONLINEAR, SAMPLES, SOUND};
 
 /// Σ for a limit that is taken as active.
 const RIGID: f64 = 1e13;
@@ -50,6 +50,8 @@ pub(super) struct Found {
     pub shortfall: f64,
     /// Whether guessing found the active limits.
     pub is_plain: bool,
+    /// Whether it also showed the curvature to be positive wherever limits with a clear force leave room.
+    pub is_convex: bool,
 }
 
 /// A change of the step, and of each limit's gap and force.
@@ -69,22 +71,23 @@ impl<'a> Search<'a> {
 
     /// `size` measures a step, and need not be resolved below `resolution`.
     pub fn run(mut self, resolution: f64, size: impl Fn(&[f64]) -> f64) -> Option<Found> {
-        if self.guess_active_set(resolution, &size).is_some() {
-            return self.found(0.0, true);
+        if let Some(is_convex) = self.guess_active_set(resolution, &size) {
+            return Some(Found { is_plain: true, is_convex, ..self.found(0.0)? });
         }
         let shortfall = self.interior_point(None, resolution, size)?;
-        self.found(shortfall, false)
+        self.found(shortfall)
     }
 
     /// The same where the forces may be wrong by their whole size.
     pub fn run_from_afar(mut self, resolution: f64, size: impl Fn(&[f64]) -> f64) -> Option<Found> {
         let shortfall = self.interior_point(Some(1.0), resolution, size)?;
-        self.found(shortfall, false)
+        self.found(shortfall)
     }
 
-    fn found(self, shortfall: f64, is_plain: bool) -> Option<Found> {
-        let is_finite = self.step.iter().all(|value| value.is_finite());
-        is_finite.then_some(Found { step: self.step, forces: self.forces, shortfall, is_plain })
+    fn found(self, shortfall: f64) -> Option<Found> {
+        let Self { step, forces, .. } = self;
+        let is_finite = step.iter().all(|value| value.is_finite());
+        is_finite.then_some(Found { step, forces, shortfall, is_plain: false, is_convex: false })
     }
 
     fn gap(&self, limit: &Limit) -> f64 {
@@ -144,8 +147,9 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// The primal-dual active-set method, for as long as it is likely to end soon.
-    fn guess_active_set(&mut self, resolution: f64, size: impl Fn(&[f64]) -> f64) -> Option<()> {
+    /// The primal-dual active-set method, for as long as it is likely to end soon. Gives whether it
+    /// showed a minimum.
+    fn guess_active_set(&mut self, resolution: f64, size: impl Fn(&[f64]) -> f64) -> Option<bool> {
         let limits = self.limits;
         let mut active: Vec<bool> = limits.iter().map(|l| l.force > l.weight * l.gap).collect();
         // Along a state's arc the loads of the finer mesh alternate, which no guess foresees.
@@ -162,7 +166,7 @@ impl<'a> Search<'a> {
             let target =
                 |k: usize| if active[k] { -RIGID * self.gap(&limits[k]) } else { -self.forces[k] };
             let targets: Vec<f64> = (0..limits.len()).map(target).collect();
-            self.factor(&springs, 0.0)?;
+            let is_convex = self.factor(&springs, 0.0)?;
             let direction = self.direction(&springs, &targets, false);
             self.advance(&direction, [1.0; 2]);
 
@@ -177,7 +181,8 @@ impl<'a> Search<'a> {
                 (*on, changes) = (*on != is_wrong, changes + usize::from(is_wrong));
             }
             if changes == 0 {
-                return Some(());
+                let is_firm = |k: usize| !active[k] || self.forces[k] > LEAST * limits[k].weight;
+                return Some(is_convex && (0..limits.len()).all(is_firm));
             }
             (changes < std::mem::replace(&mut last_changes, changes)).then_some(())?;
         }

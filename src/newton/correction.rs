@@ -84,6 +84,8 @@ pub(crate) struct Correction {
     pub conflict: f64,
     /// Whether the active limits could be guessed, so that whole Newton steps are likely to work.
     pub is_plain: bool,
+    /// Whether the step is known to lead to a minimum.
+    pub is_convex: bool,
 }
 
 impl Correction {
@@ -134,7 +136,7 @@ impl Correction {
             (0..variables).filter(|&i| labels[i].role == Role::Dependent).collect();
         let size = |step: &[f64]| states.iter().fold(0.0, |most, &i| step[i].abs().max(most));
         let search = Search::new(&mut system, &limits, &residuals);
-        let Found { mut step, forces, shortfall, is_plain } = match purpose {
+        let Found { mut step, forces, shortfall, is_plain, is_convex } = match purpose {
             Purpose::Signs => search.run_from_afar(resolution, size)?,
             Purpose::Probe(error) => search.run(error, size)?,
             _ => search.run(resolution, size)?,
@@ -169,8 +171,19 @@ impl Correction {
             }
         }
         let cost = (cost + change) * nlp.cost_unit();
-        let mut correction =
-            Self { nlp, system, unknowns, units, start, step, cost, shortfall, conflict, is_plain };
+        let mut correction = Self {
+            nlp,
+            system,
+            unknowns,
+            units,
+            start,
+            step,
+            cost,
+            shortfall,
+            conflict,
+            is_plain,
+            is_convex,
+        };
         if purpose == Purpose::LeastMultipliers {
             let open = correction.open_multipliers();
             correction.step[variables..]

@@ -13,10 +13,9 @@ use crate::InputError;
 use crate::accuracy::Tolerance;
 use crate::mesh::Mesh;
 use crate::problem::CheckedPhase;
-use crate::thresholds::SOUND;
-
 use crate::solution::{PhaseSolution, Solution, Status};
 use crate::start::{check_match, with_free_directions};
+use crate::thresholds::{LEAST, SOUND};
 
 /// A mesh with more points than this, and than `SMALL` in each phase, is first solved on coarser ones.
 /// Below them, the fixed cost of a second solve is more than its iterations save.
@@ -27,8 +26,6 @@ const SMALL: usize = 48;
 const FEWEST: usize = 12;
 /// The coarse meshes have at most this share of its points, so all of them cost a few of its iterations.
 const COARSE_SHARE: usize = 8;
-/// From this error, one Newton step on the fine mesh reaches rounding.
-const COARSE_TOLERANCE: Tolerance = Tolerance { primal: 1e-6, costate: 1e-6 };
 /// An interval with more points than this is approached through lower degrees. A smooth solution is at
 /// rounding by then, and the work grows as the cube of the degree.
 const HIGH_DEGREE: usize = 32;
@@ -44,7 +41,6 @@ pub(super) struct Earlier<'a> {
 pub(super) fn solve(
     task: &Task,
     engine: &mut Engine,
-
     earlier: Option<Earlier>,
 ) -> Result<Attempt, InputError> {
     let settings = task.settings;
@@ -100,7 +96,8 @@ fn finish(task: &Task, engine: &mut Engine, mut attempt: Attempt) -> Result<Atte
             Goal { tolerance: task.tolerance(), points, meshes, is_promised: true },
         )?;
     }
-    if attempt.status() == Status::Solved && engine.is_saddle(attempt.solution()) {
+    let is_in_doubt = attempt.status() == Status::Solved && !attempt.judgement.errors.is_convex;
+    if is_in_doubt && engine.is_saddle(attempt.solution()) {
         let reason = "the solver stopped at a saddle point: the first-order conditions hold, but a nearby \
             trajectory is better; start from another guess, and check that the cost is bounded";
         return Ok(attempt.ending(Status::Saddle, reason.into()));
@@ -212,8 +209,10 @@ fn coarse_start(
         return Ok(task.ends_with(attempt.status()).then_some(attempt));
     }
     if !is_high {
+        // From this error, one Newton step on the fine mesh reaches rounding.
+        let near = LEAST * LEAST;
         let goal = Goal {
-            tolerance: COARSE_TOLERANCE,
+            tolerance: Tolerance { primal: near, costate: near },
             points: points / COARSE_SHARE,
             meshes: 15,
             is_promised: false,

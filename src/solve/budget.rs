@@ -5,12 +5,11 @@ use std::collections::HashSet;
 use crate::accuracy::Tolerance;
 use crate::mesh::Mesh;
 use crate::solution::MeshRecord;
-use crate::thresholds::{NOISE, ROUNDING};
+use crate::thresholds::{NOISE, ROUNDING, TRIES};
 
-/// Refinement gives up beyond this many points, if they have grown this much with no gain. Five halvings
-/// of every interval would have halved an error of any order above a fifth.
+/// Refinement gives up beyond this many points, if they have doubled more than `TRIES` times with no gain.
+/// That would have halved an error of any order above a fifth.
 const FUTILE_POINTS: usize = 3000;
-const FUTILE_GROWTH: usize = 30;
 
 /// Whether so many iterations, on so many points, should have halved the error.
 pub(super) fn is_fruitless(runs: &[MeshRecord]) -> bool {
@@ -79,7 +78,7 @@ impl Budget {
         }
 
         let (goal, points) = (self.goal, next.iter().map(Mesh::total_points).sum::<usize>());
-        let is_futile = points > (FUTILE_GROWTH * self.milestone.1).max(FUTILE_POINTS);
+        let is_futile = points > (self.milestone.1 << (TRIES + 1)).max(FUTILE_POINTS);
         Err(if error <= ROUNDING || self.idle >= 4 || (is_futile && self.least < NOISE) {
             "rounding allows no better; ask for a larger `tolerance`".into()
         } else if self.visited.len() >= goal.meshes {

@@ -92,8 +92,8 @@ impl Stagnation {
     }
 }
 
-/// Notices that a warm start has left the solution that it began from. Its small barrier then allows only
-/// tiny steps, and another start is quicker.
+/// Notices that a warm start has left the solution that it began from, or cannot meet the arcs that were
+/// read from it. Its small barrier then allows only tiny steps, and another start is quicker.
 #[derive(Default)]
 pub(super) struct Excursion {
     /// The infeasibility of the start, or one scaled unit.
@@ -114,5 +114,34 @@ impl Excursion {
         }
         self.restoring += usize::from(step.restoration);
         (step.iteration - self.mark).max(self.restoring) >= 3 * Stagnation::PATIENCE
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The first iteration at which a run with these infeasibilities and restorations is lost.
+    fn lost_at(run: impl Fn(usize) -> (f64, bool)) -> Option<usize> {
+        let mut excursion = Excursion::default();
+        (0..500).find(|&iteration| {
+            let (primal_infeasibility, restoration) = run(iteration);
+            excursion.is_lost(&Step {
+                iteration,
+                cost: 0.0,
+                primal_infeasibility,
+                dual_infeasibility: 1.0,
+                barrier: 1e-4,
+                regularization: 0.0,
+                restoration,
+            })
+        })
+    }
+
+    #[test]
+    fn a_warm_start_is_lost_after_long_far_off_or_long_in_restoration() {
+        assert_eq!(lost_at(|k| (if k % 50 == 0 { 0.1 } else { 9.0 }, k < 50)), None);
+        assert_eq!(lost_at(|k| (if k <= 10 { 0.1 } else { 9.0 }, false)), Some(70));
+        assert_eq!(lost_at(|k| (5.0, k % 2 == 1)), Some(119));
     }
 }

@@ -12,9 +12,6 @@ use crate::problem::{Bounds, CheckedPhase};
 use crate::solution::{ArcKind, Columns, PhaseSolution};
 use crate::thresholds::{NONLINEAR, SMEAR};
 
-/// This many points that differ from their neighbours are an arc of their own. Fewer are ripple.
-const OWN_ARC: usize = SMEAR + 1;
-
 /// A Gauss point's fraction of the phase, and the limit that the constraint is on there.
 type Mark = (f64, ArcKind);
 
@@ -36,7 +33,7 @@ pub(crate) fn hold(
         let mut rest = Some((*start, 0));
         for [first, last] in stretches_on_bound(own).into_iter().filter(|_| is_open) {
             let Some((start, from)) = rest else { break };
-            let (is_late, leaves) = (first >= from + OWN_ARC, last + OWN_ARC < own.len());
+            let (is_late, leaves) = (first > from + SMEAR, own.len() - 1 - last > SMEAR);
             planned.extend(is_late.then(|| (start, regimes.clone())));
             let mut held = regimes.clone();
             held[constraint] = regime_of(own[first].1);
@@ -123,7 +120,7 @@ fn connect_arcs(structure: &mut Structure, marks: &[Mark], steering: Steering, b
             continue;
         }
         if from == to {
-            if points < OWN_ARC {
+            if points <= SMEAR {
                 structure.drain(gap.start..=next);
             }
             continue;
@@ -132,7 +129,7 @@ fn connect_arcs(structure: &mut Structure, marks: &[Mark], steering: Steering, b
         let may_cross = structure[gap.clone()]
             .iter()
             .any(|own| own.1[control] == bang[control] || !own.1[control].is_on_bound());
-        if (points >= 2 * OWN_ARC && may_cross) || !bang[control].narrow(bounds).is_fixed() {
+        if (points / 2 > SMEAR && may_cross) || !bang[control].narrow(bounds).is_fixed() {
             continue;
         }
         let entry = within(structure, next, marks).first().map_or(structure[next].0, |own| own.0);
@@ -231,7 +228,7 @@ fn within<'a>(structure: &Structure, index: usize, marks: &'a [Mark]) -> &'a [Ma
 /// The first and the last point of each run of several on one bound.
 fn stretches_on_bound(marks: &[Mark]) -> Vec<[usize; 2]> {
     let on: Vec<usize> = (0..marks.len()).filter(|&i| marks[i].1 != ArcKind::Interior).collect();
-    let runs = on.chunk_by(|&a, &b| b - a <= OWN_ARC && marks[a].1 == marks[b].1);
+    let runs = on.chunk_by(|&a, &b| b - a - 1 <= SMEAR && marks[a].1 == marks[b].1);
     runs.filter(|run| run.len() > 1).map(|run| [run[0], run[run.len() - 1]]).collect()
 }
 
@@ -241,7 +238,7 @@ fn absorb_chatter(structure: &mut Structure, marks: &[Mark], control: usize, fea
     let inner = 1..structure.len().saturating_sub(1);
     for index in inner.clone().chain(inner.rev()) {
         let own = within(structure, index, marks);
-        if (1..OWN_ARC).contains(&own.len())
+        if (1..=SMEAR).contains(&own.len())
             && own.iter().all(|mark| mark.1 != ArcKind::Interior)
             && [index - 1, index + 1].iter().any(|&i| structure[i].1[control] == Regime::Singular)
         {

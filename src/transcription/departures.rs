@@ -64,7 +64,7 @@ impl Scaled {
     /// Widens each limit where a `solution` of the same problem, with these `scales`, departs from it.
     pub fn clear_departures(&self, shape: &mut Shape, solution: &Solution, scales: &Scales) {
         let phases = self.inner.layout.phases.iter().zip(&solution.phases).zip(&scales.phases);
-        for ((laid, phase), own) in phases {
+        for (index, ((laid, phase), own)) in phases.enumerate() {
             let sizes = own.signals(phase);
             // An arc that runs to the end with no ripple has met the bound there already.
             let last = &laid.mesh.segments[laid.mesh.segments.len() - 1];
@@ -76,6 +76,10 @@ impl Scaled {
                 }
             }
             for Departure { signal, is_lower, span } in find(phase, &sizes) {
+                let is_variable = signal < laid.sizes.states + laid.sizes.controls;
+                if is_variable && !self.may_exceed_bounds(index) {
+                    continue;
+                }
                 let edges = laid.mesh.edges.windows(2);
                 for (interval, edges) in laid.intervals.iter().zip(edges) {
                     for (point, tau) in interval.scheme.points().iter().enumerate() {

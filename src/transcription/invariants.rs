@@ -24,6 +24,15 @@ struct Wall {
 }
 
 impl Scaled {
+    /// Whether a phase's model may be called beyond its bounds. One that tests its arguments may refuse them by
+    /// a panic.
+    pub(super) fn may_exceed_bounds(&self, phase: usize) -> bool {
+        let inputs = self.inner.point().inputs(Site::Point(phase), 1);
+        inputs
+            .iter()
+            .all(|input| self.inner.problem.phases[phase].point_map.is_unconditional(input))
+    }
+
     /// Widens the bounds that the current point lingers at and the dynamics keep.
     pub fn clear_invariants(&self, shape: &mut Shape, scales: &Scales) {
         let (problem, point) = (&self.inner.problem, self.inner.point());
@@ -43,6 +52,7 @@ impl Scaled {
                     inputs.get_or_insert_with(|| point.inputs(Site::Point(index), usize::MAX));
                 if !inputs.iter().any(|input| wall.detains(model, own, input))
                     || !inputs.iter().all(|input| wall.repels(model, own, input))
+                    || !self.may_exceed_bounds(index)
                 {
                     continue;
                 }

@@ -40,6 +40,33 @@ fn a_state_that_decays_onto_its_bound_feels_no_force_from_it() {
     }
 }
 
+/// The same, by a model that takes only what is all but within its bound.
+struct Strict(Drain);
+
+impl Model for Strict {
+    fn dynamics<D: Scalar>(&self, at: &Point<D>) -> impl IntoIterator<Item = D> {
+        assert!(at.states()[0] > D::from(-0.1), "x is far below its bound");
+        self.0.dynamics(at)
+    }
+
+    fn running_cost<D: Scalar>(&self, at: &Point<D>) -> D {
+        self.0.running_cost(at)
+    }
+}
+
+#[test]
+fn a_model_that_tests_its_arguments_is_not_tried_beyond_their_bounds() {
+    let solution = Problem::new(Strict(Drain { rate: 9.0 }))
+        .time(0.0, 1.0)
+        .states([State::new("x").start(0.5).bounds(0.0..), State::new("y").start(0.0)])
+        .control(Control::new("u"))
+        .solve(&Settings::default())
+        .unwrap();
+    let worth = 1.0 - (1.0 - (-9.0_f64).exp()) / 9.0;
+    assert_near(solution.cost(), 0.5 * worth - 1.0 / 6.0, 1e-6);
+    assert_near(solution.initial_costate()[0], worth, 1e-6);
+}
+
 /// x′ = −x + u with the running cost 2x + u²/2. The control could take x through zero, so that bound is a real one.
 struct Pushed;
 

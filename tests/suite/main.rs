@@ -36,6 +36,7 @@ mod gallery;
 mod hard_starts;
 mod invariance;
 mod kept_bounds;
+mod knots;
 mod limiters;
 mod links;
 mod lost_derivatives;
