@@ -7,7 +7,7 @@
 
 use super::system::{SOFTEST, System};
 use crate::kkt::Role;
-use crate::thresholds::{LEAST, NOISE, NONLINEAR, SAMPLES, SOUND};
+use crate::thresholds::{LEAST, NOISE, NONLINEAR, SAMPLES, SOUND, TOUCHING};
 
 /// Σ for a limit that is taken as active.
 const RIGID: f64 = 1e13;
@@ -264,6 +264,9 @@ impl<'a> Search<'a> {
             }
             // Where the curvature is low, that root is only a small part of what is left.
             let is_at_rest = size(&direction.step) < resolution.max(0.1 * whole);
+            // A limit with a light load is held off by the barrier over that load. While that is more than
+            // its room, the step does not shrink with the barrier, and only seems at rest.
+            let is_at_rest = is_at_rest && root * root < TOUCHING * whole.max(resolution);
             if shortfall < resolution.max(SOUND * whole) && left < SOUND && is_at_rest {
                 return Some(0.0);
             }

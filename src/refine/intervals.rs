@@ -402,7 +402,12 @@ impl Refiner<'_> {
         let (mesh, states) = (&self.phase.mesh, self.phase.table.columns.states);
         let k = self.interval_of(&piece);
         let mut singular = (states..).zip(mesh.regimes(k)).filter(|own| *own.1 == Regime::Singular);
-        let saturates = singular.any(|own| rests(self.phase, self.magnitudes, k, own.0) > 0);
+        let saturates = singular.any(|(signal, _)| {
+            let resting = |k: usize| rests(self.phase, self.magnitudes, k, signal);
+            let arc = &mesh.segment(k).intervals;
+            let mut near = k.saturating_sub(1).max(arc.start)..(k + 2).min(arc.end);
+            resting(k) > 0 && (near.any(|k| resting(k) < mesh.points[k]))
+        });
         let inner = (1..4).map(|part| piece.from + piece.length() * f64::from(part) / 4.0);
         (saturates && piece.length() > 4.0 * SHORTEST).then(|| piece.cut(inner, FRESH_POINTS))
     }
