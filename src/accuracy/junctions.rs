@@ -6,7 +6,7 @@ use crate::gauss::Support;
 use crate::hamiltonian::Instant;
 use crate::mesh::Regime;
 use crate::solution::{Columns, PhaseSolution};
-use crate::thresholds::{NOISE, NONLINEAR, SOUND};
+use crate::thresholds::{NEAR, NOISE, NONLINEAR, SOUND};
 
 /// The share of its size by which a switching function can have the wrong sign, through the costates' relative
 /// error and the NLP's own.
@@ -105,18 +105,35 @@ fn wrong_pull(
 ) -> f64 {
     let (table, column) = (&phase.table, phase.table.columns.multiplier(signal));
     let (scheme, mut basis) = (table.scheme(k), Vec::new());
-    let mut pull =
-        |tau: f64| (-factor * table.gauss_polynomial(k, column, tau, &mut basis)).clamp(0.0, 1.0);
+    let mut pull = |tau: f64| -factor * table.gauss_polynomial(k, column, tau, &mut basis);
     let points = scheme.points().iter().zip(scheme.weights());
-    let mut sum: f64 = points.map(|(&tau, omega)| omega * pull(tau)).sum();
+    let mut sum: f64 = points.map(|(&tau, omega)| omega * pull(tau).clamp(0.0, 1.0)).sum();
     if let Some(noise) = noise {
-        for pair in scheme.points().windows(2) {
-            let own = pull(pair[0].midpoint(pair[1]));
-            sum += (pair[1] - pair[0]) * if own > 2.0 * noise { 1.0 } else { own };
+        let mut stretches: Vec<[f64; 2]> = scheme.points().array_windows().copied().collect();
+        stretches.extend([[-1.0, scheme.points()[0]], [-scheme.points()[0], 1.0]]);
+        for (index, [from, to]) in stretches.into_iter().enumerate() {
+            let is_inner = index + 1 < scheme.points().len();
+            let middle = is_inner.then(|| pull(from.midpoint(to)));
+            let own = summit([from, to], &mut pull).or(middle).unwrap_or(0.0).clamp(0.0, 1.0);
+            sum += (to - from) * if own > 2.0 * noise { 1.0 } else { own };
         }
-        sum += (1.0 + scheme.points()[0]) / 2.0 * (pull(-1.0) + pull(1.0));
+        let ends = pull(-1.0).clamp(0.0, 1.0) + pull(1.0).clamp(0.0, 1.0);
+        sum += (1.0 + scheme.points()[0]) / 2.0 * ends;
     }
     sum / 2.0 * phase.mesh.share(k)
+}
+
+/// The height of a function where it turns from rising to falling within a stretch, if it does. A lobe above
+/// zero can be narrower than any grid.
+fn summit([mut from, mut to]: [f64; 2], mut height: impl FnMut(f64) -> f64) -> Option<f64> {
+    let step = NEAR * (to - from);
+    let mut rises = |at: f64| height(at + step) > height(at - step);
+    (rises(from) && !rises(to)).then_some(())?;
+    while to - from > step {
+        let middle = from.midpoint(to);
+        *(if rises(middle) { &mut from } else { &mut to }) = middle;
+    }
+    Some(height(from))
 }
 
 /// How far, as a share of the phase, a switch that lies on an end of an interval is from its place, unless its

@@ -2,6 +2,8 @@
 
 use costate::ArcKind::{self, Interior, Lower, Singular, Upper};
 use costate::prelude::*;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use crate::support::*;
 
@@ -48,7 +50,11 @@ fn assert_arcs(solution: &Solution, name: &str, expected: &[(ArcKind, f64)], tol
 
 #[test]
 fn the_switching_function_shows_a_bang_arc_that_no_point_does() {
-    for (first, middle, half) in [(0.2, 0.625, 0.01), (0.31, 0.87, 0.004), (0.07, 0.38, 0.015)] {
+    let mut random = ChaCha8Rng::seed_from_u64(0);
+    let drawn = (0..seeds(12))
+        .map(|_| [0.05..0.35, 0.4..0.97, 0.001..0.02].map(|range| random.random_range(range)));
+    let named = [[0.2, 0.625, 0.01], [0.31, 0.87, 0.004], [0.07, 0.38, 0.015]];
+    for [first, middle, half] in named.into_iter().chain(drawn) {
         let cost = Cost::Switching { first, middle, half };
         let solution =
             problem(cost, State::new("x").start(0.0), 1.0).solve(&Settings::default()).unwrap();
