@@ -64,12 +64,23 @@ public:
         std::copy_n(read(rhs_s), rhs_s.Dim(), slacks);
         scatter(rhs_c, program_.equalities, rows);
         scatter(rhs_d, program_.inequalities, rows);
-        done(rust_.solve(rust_.context, x));
-        std::copy_n(x, sol_x.Dim(), write(sol_x));
-        std::copy_n(slacks, sol_s.Dim(), write(sol_s));
-        gather(rows, program_.equalities, sol_c);
-        gather(rows, program_.inequalities, sol_d);
+        solve_again(x);
+        unpack(x, sol_x, sol_s, sol_c, sol_d);
         return SYMSOLVER_SUCCESS;
+    }
+
+    // The unknowns are the variables, the multipliers of the rows, and the slacks.
+    std::size_t order() const { return work_.size(); }
+    std::size_t first_slack() const { return first_slack_; }
+
+    // Solves in place with the last factors.
+    void solve_again(double* unknowns) const { done(rust_.solve(rust_.context, unknowns)); }
+
+    void unpack(const double* unknowns, Vector& x, Vector& s, Vector& c, Vector& d) const {
+        std::copy_n(unknowns, x.Dim(), write(x));
+        std::copy_n(unknowns + first_slack_, s.Dim(), write(s));
+        gather(unknowns + first_row_, program_.equalities, c);
+        gather(unknowns + first_row_, program_.inequalities, d);
     }
 
     Index NumberOfNegEVals() const override { return Index(negative_); }

@@ -5,6 +5,7 @@
 #include "IpAlgBuilder.hpp"
 #include "IpIteratesVector.hpp"
 #include "IpPDSystemSolver.hpp"
+#include "corrector.hpp"
 #include "stage_solver.hpp"
 
 namespace costate {
@@ -54,6 +55,12 @@ public:
                                                    const std::string& prefix) override {
         return new StepSolver(AlgorithmBuilder::PDSystemSolverFactory(journalist, options, prefix),
                               ConstPtr(stages_));
+    }
+
+    SmartPtr<SearchDirectionCalculator> BuildSearchDirectionCalculator(
+        const Journalist& journalist, const OptionsList& options, const std::string& prefix) override {
+        return new Corrector(
+            AlgorithmBuilder::BuildSearchDirectionCalculator(journalist, options, prefix), stages_);
     }
 
 private:
