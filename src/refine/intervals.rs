@@ -146,7 +146,8 @@ impl Refiner<'_> {
     /// free arc are left to it, as long as refinement `is_gaining`.
     fn ringing(&self, is_gaining: bool) -> Vec<Ringing> {
         let (mesh, contacts) = (&self.phase.mesh, &self.features.contacts);
-        let mut ringing = ringing::find(self.phase, self.sizes, self.tolerance);
+        // A ripple within the tolerance can still be beyond it in the controls that answer it.
+        let mut ringing = ringing::find(self.phase, self.sizes, AIM * self.tolerance);
         for (k, own) in ringing.iter_mut().enumerate() {
             let span = self.phase.table.span(k);
             let waits =

@@ -22,12 +22,11 @@ pub(super) enum Ringing {
 }
 
 /// What each interval does. `sizes` are those of the states and then the costates, and a ripple below
-/// `tolerance` is none.
-pub(super) fn find(phase: &PhaseSolution, sizes: &[f64], tolerance: f64) -> Vec<Ringing> {
+/// `least` is none.
+pub(super) fn find(phase: &PhaseSolution, sizes: &[f64], least: f64) -> Vec<Ringing> {
     let count = phase.mesh.intervals();
     let [forward, backward] = [0, 1].map(|side| {
-        let each =
-            (0..count).map(|k| ripple(phase, sizes, k, side).filter(|own| own.0 > tolerance));
+        let each = (0..count).map(|k| ripple(phase, sizes, k, side).filter(|own| own.0 > least));
         each.collect::<Vec<_>>()
     });
     let each = (0..count).map(|k| {

@@ -17,7 +17,7 @@ use crate::solution::{Solution, Status};
 use crate::start::guess_is_as_near;
 use crate::thresholds::NONLINEAR;
 
-const FRUITLESS: &str = "over a thousand iterations on finer meshes did not halve it; the controls may \
+const FRUITLESS: &str = "hundreds of iterations on finer meshes did not halve it; the controls may \
     chatter or have many local optima, so try a finer first mesh or a better guess, or set IPOPT's `max_iter` to go on";
 
 /// Gives a solution within the tolerance, or else the best one with the reason.

@@ -11,11 +11,14 @@ use crate::thresholds::{NOISE, ROUNDING, TRIES};
 /// That would have halved an error of any order above a fifth.
 const FUTILE_POINTS: usize = 3000;
 
-/// Whether so many iterations, on so many points, should have halved the error.
+/// Whether so many iterations, on so many points, should have halved the error. A mesh that only refines the
+/// last takes a few dozen, so several in a row that take a hundred are still searching.
 pub(super) fn is_fruitless(runs: &[MeshRecord]) -> bool {
     let iterations: usize = runs.iter().map(|run| run.iterations).sum();
     let work: usize = runs.iter().map(|run| run.iterations * run.points).sum();
-    iterations >= 1000 && work > 100 * FUTILE_POINTS
+    let is_searching = runs.len() >= 3
+        && runs.iter().rev().take(3).map(|run| run.iterations).sum::<usize>() >= 300;
+    (iterations >= 1000 || is_searching) && work > 100 * FUTILE_POINTS
 }
 
 /// What refinement aims at, and may spend.

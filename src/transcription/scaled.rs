@@ -299,7 +299,7 @@ impl Scaled {
     }
 
     /// The current point with these multipliers of the rows, and the barrier to start from: `least`
-    /// at a solution, and more the further the point is from being one.
+    /// at a solution, and more the further the point is from being one, by its residuals or by a known `distance`.
     ///
     /// The multipliers of the bounds come from stationarity: a bound takes up the gradient of the
     /// Lagrangian wherever that is larger than its slack. The point is then moved onto the central path.
@@ -307,6 +307,7 @@ impl Scaled {
         &mut self,
         shape: &Shape,
         multipliers: &[f64],
+        distance: f64,
         least: f64,
     ) -> (Iterate, f64) {
         let mut iterate = self.with_multipliers(multipliers);
@@ -329,7 +330,8 @@ impl Scaled {
             .enumerate()
             .map(|(i, row)| row - row.clamp(shape.row_lower[i], shape.row_upper[i]));
         let squares: f64 = unbalanced.chain(violated).map(|residual| residual * residual).sum();
-        let barrier = (1e-2 * squares / (forces.len() + rows.len()) as f64).min(1e-4).max(least);
+        let square = (squares / (forces.len() + rows.len()) as f64).min(distance * distance);
+        let barrier = (1e-2 * square).min(1e-4).max(least);
 
         for (i, force) in forces.into_iter().enumerate() {
             let (lower, upper) = (shape.lower[i], shape.upper[i]);

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::state::{Engine, Workspace, interruption};
 use crate::InputError;
 use crate::nlp::{Outcome, Step};
-use crate::solution::Status;
+use crate::solution::{Solution, Status};
 use crate::solve::attempt::{Start, Trial};
 use crate::solve::iteration::{Excursion, Iteration, Stagnation};
 use crate::solve::options::Beginning;
@@ -35,8 +35,15 @@ impl Engine<'_, '_> {
             Some(multipliers) => {
                 let complementarity =
                     options.complementarity(trial.refining_to.map(|own| own.primal));
+                // Stiff dynamics have large residuals even where the start is all but right.
+                let distance = match start {
+                    Start::Warm(Solution { estimate, .. }) if is_refining => {
+                        estimate.state.max(estimate.constraint)
+                    }
+                    _ => f64::INFINITY,
+                };
                 let (start, barrier) =
-                    nlp.primal_dual(shape, &multipliers, complementarity / 100.0);
+                    nlp.primal_dual(shape, &multipliers, distance, complementarity / 100.0);
                 let has_arcs = trial.meshes.iter().any(|mesh| mesh.has_arcs());
                 (start, Beginning::Warm { barrier, complementarity, has_arcs })
             }
