@@ -20,6 +20,7 @@ mod front;
 mod jacobian;
 mod kernels;
 mod sparse;
+mod substitution;
 mod sweep;
 mod terms;
 #[cfg(test)]

@@ -314,7 +314,10 @@ fn linearize(
         start.multipliers =
             rows.map(|(row, y)| y / (nlp.row_factor(row) * nlp.cost_unit())).collect();
 
-        let mut values = vec![0.0; shape.hessian.nnz() + shape.jacobian.nnz()];
+        // The system adds its diagonal.
+        let count = shape.hessian.nnz() + shape.jacobian.nnz();
+        let mut values = Vec::with_capacity(count + start.x.len() + multipliers.len());
+        values.resize(count, 0.0);
         let (hessian, jacobian) = values.split_at_mut(shape.hessian.nnz());
         let (mut gradient, mut rows) = (vec![0.0; start.x.len()], vec![0.0; multipliers.len()]);
         let evaluated = nlp

@@ -1,8 +1,9 @@
 //! What one phase's next mesh holds: arcs and touches are proposed, kept while solutions bear them
 //! out, and given up after too many failures.
 
-use super::intervals::{AIM, Memory, Refiner};
+use super::intervals::{Memory, Refiner};
 use super::knots::Knots;
+use super::sharpen::AIM;
 use crate::accuracy::{Errors, pull_noise};
 use crate::mesh::Mesh;
 use crate::problem::{Checked, CheckedPhase};

@@ -3,6 +3,7 @@
 mod arcs;
 pub(crate) mod boundary_arcs;
 mod cells;
+mod contact_arcs;
 mod contacts;
 mod insertions;
 mod linear_arcs;

@@ -1,6 +1,7 @@
 //! A problem on a mesh as a nonlinear programme, and its points as solutions.
 
 mod assembly;
+mod centring;
 mod curvature;
 mod departures;
 mod extract;

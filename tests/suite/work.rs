@@ -32,6 +32,18 @@ fn a_coarse_start_leaves_few_iterations_for_the_fine_mesh() {
 }
 
 #[test]
+fn corrected_steps_reach_the_same_answer_in_fewer_iterations() {
+    for (problem, intervals) in [(vanderpol::problem(), 150), (quadrotor::problem(), 60)] {
+        let cold = benchmark(intervals, 4).coarse_start(false);
+        let plain = problem.solve(&cold.clone().ipopt("corrector_type", "none")).unwrap();
+        let corrected = problem.solve(&cold).unwrap();
+        assert_near(corrected.cost(), plain.cost(), 1e-9);
+        assert!(distance(corrected.initial_costate(), plain.initial_costate()) < 1e-7);
+        assert!(corrected.iterations() + 2 <= plain.iterations(), "{corrected}\n{plain}");
+    }
+}
+
+#[test]
 fn the_tolerance_of_ipopt_means_the_same_on_a_fine_mesh() {
     let solution = hager::problem().solve(&benchmark(4000, 5).coarse_start(false)).unwrap();
     assert!(
