@@ -4,10 +4,9 @@
 //! [sharpened](super::sharpen) as their errors ask.
 
 use super::piece::{
-    FEWEST_POINTS, FRESH_POINTS, MOST_POINTS, Piece, ROUGH_POINTS, SHORTEST, anchor,
+    AIM, FEWEST_POINTS, FRESH_POINTS, MOST_POINTS, Piece, ROUGH_POINTS, SHORTEST, anchor,
 };
 use super::ringing::{self, Ringing};
-use super::sharpen::AIM;
 use super::spectrum::Spectrum;
 use crate::accuracy::PhaseErrors;
 use crate::mesh::{Mesh, Regime, Segment};

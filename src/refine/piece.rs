@@ -13,6 +13,9 @@ pub(super) const FRESH_POINTS: usize = 2 * FEWEST_POINTS;
 pub(super) const MOST_POINTS: usize = 16;
 /// No interval is made shorter than this share of the phase, so that its points have distinct times.
 pub(super) const SHORTEST: f64 = 1e2 * ROUNDING;
+/// A changed interval aims at this share of the tolerance, since its spectrum foretells its error only to
+/// about a digit, and a miss costs a whole mesh.
+pub(super) const AIM: f64 = 0.05;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Piece {

@@ -3,7 +3,7 @@
 
 use super::intervals::{Memory, Refiner};
 use super::knots::Knots;
-use super::sharpen::AIM;
+use super::piece::AIM;
 use crate::accuracy::{Errors, pull_noise};
 use crate::mesh::Mesh;
 use crate::problem::{Checked, CheckedPhase};

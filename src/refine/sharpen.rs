@@ -4,7 +4,7 @@
 //! fast, and is split if they do not.
 
 use super::intervals::Refiner;
-use super::piece::{FRESH_POINTS, MOST_POINTS, Piece, ROUGH_POINTS, SHORTEST, graded};
+use super::piece::{AIM, FRESH_POINTS, MOST_POINTS, Piece, ROUGH_POINTS, SHORTEST, graded};
 use super::ringing::Ringing;
 use crate::mesh::{Regime, Segment};
 use crate::structure::{overlaps, rests};
@@ -15,9 +15,6 @@ const SMOOTH: f64 = 0.8;
 /// An interval whose residual is this many times the solution's own coefficients is long for its
 /// dynamics, and what it misses are layers at its ends.
 const STIFF: f64 = 20.0;
-/// A changed interval aims at this share of the tolerance, since its spectrum foretells its error only to
-/// about a digit, and a miss costs a whole mesh.
-pub(super) const AIM: f64 = 0.05;
 
 impl Refiner<'_> {
     /// Raises the degree of a piece, or splits it, if its error is too large.

@@ -100,7 +100,8 @@ pub(super) struct Excursion {
     limit: f64,
     /// The last iteration that was within it.
     mark: usize,
-    /// The iterations that only sought a feasible point.
+    /// The infeasibility when it last lost a digit, and the iterations of restoration since then.
+    milestone: f64,
     restoring: usize,
 }
 
@@ -108,6 +109,9 @@ impl Excursion {
     pub fn is_lost(&mut self, step: &Step) -> bool {
         if step.iteration == 0 {
             self.limit = step.primal_infeasibility.max(1.0);
+        }
+        if step.iteration == 0 || step.primal_infeasibility < self.milestone / 10.0 {
+            (self.milestone, self.restoring) = (step.primal_infeasibility, 0);
         }
         if step.primal_infeasibility <= self.limit {
             self.mark = step.iteration;
@@ -143,5 +147,6 @@ mod tests {
         assert_eq!(lost_at(|k| (if k % 50 == 0 { 0.1 } else { 9.0 }, k < 50)), None);
         assert_eq!(lost_at(|k| (if k <= 10 { 0.1 } else { 9.0 }, false)), Some(70));
         assert_eq!(lost_at(|k| (5.0, k % 2 == 1)), Some(119));
+        assert_eq!(lost_at(|k| (0.9_f64.powi(k as i32), true)), None);
     }
 }

@@ -137,7 +137,8 @@ impl Options<'_> {
             }
             // The variables are already centred. The slacks of inequality rows are IPOPT's to place.
             Beginning::Warm { barrier, complementarity, has_arcs } => {
-                list.push(("mu_init", barrier.into()));
+                // Corrections would cost about as much as they save here.
+                list.extend([("mu_init", barrier.into()), ("corrector_type", "none".into())]);
                 // Along a curved constraint the filter can refuse all but tiny steps for ever. But only
                 // a line search that fails can show that arcs are infeasible.
                 list.extend((!has_arcs).then(|| ("accept_after_max_steps", 4.into())));

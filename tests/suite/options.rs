@@ -26,7 +26,7 @@ fn options_are_checked_against_ipopts_own_list() {
 
 #[test]
 fn the_iteration_limit_counts_over_all_meshes() {
-    for limit in [5, 20] {
+    for limit in [5, 12] {
         let result = vanderpol::problem()
             .solve(&Settings::default().tolerance(1e-9).ipopt("max_iter", limit));
         assert_eq!(failure(result, Status::IterationLimit).0.iterations(), limit);

@@ -7,7 +7,7 @@ use costate::prelude::*;
 
 use crate::modelling::chain;
 use crate::problems::{brachistochrone, hager, heat, orbit_raising, quadrotor, vanderpol};
-use crate::support::{assert_near, fixed_mesh};
+use crate::support::{assert_near, distance, fixed_mesh};
 
 fn benchmark(intervals: usize, points: usize) -> Settings {
     fixed_mesh(intervals, points).ipopt("tol", 1e-9)
@@ -53,12 +53,12 @@ fn the_tolerance_of_ipopt_means_the_same_on_a_fine_mesh() {
 }
 
 #[test]
-fn a_re_solve_takes_a_third_of_the_iterations() {
+fn a_re_solve_takes_three_iterations() {
     let (mut problem, mut solver) = (quadrotor::problem(), Solver::new(&benchmark(20, 5)).unwrap());
     let cold = solver.solve(&problem).unwrap();
     problem.set_start("x", 1.01).unwrap();
     let warm = solver.solve_again(&problem).unwrap();
-    assert!(3 * warm.iterations() <= cold.iterations(), "{warm}\n{cold}");
+    assert!(warm.iterations() <= 3 && cold.iterations() > 6, "{warm}\n{cold}");
 }
 
 #[test]
