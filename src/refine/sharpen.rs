@@ -107,7 +107,8 @@ impl Refiner<'_> {
 
     /// Cuts a piece where it passes the knots of tables, if it does, and shares its points by length.
     fn cut_at_knots(&self, piece: Piece) -> Option<Vec<Piece>> {
-        let inside = self.knots.iter().copied().filter(|&at| piece.from < at && at < piece.to);
+        let room = piece.from + SHORTEST..piece.to - SHORTEST;
+        let inside = self.knots.iter().copied().filter(|at| room.contains(at));
         let mut parts = piece.cut(inside, ROUGH_POINTS);
         for part in &mut parts {
             let more = piece.points.saturating_sub(2) as f64 * part.length() / piece.length();
