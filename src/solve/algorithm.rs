@@ -71,13 +71,7 @@ pub(super) fn solve(
         return Ok(stationary);
     }
 
-    let meshes: Vec<Mesh> =
-        stationary.solution().phases.iter().map(|own| own.mesh.released()).collect();
-    let beside = engine.attempt(
-        task,
-        Trial { meshes: &meshes, ..trial },
-        Start::Nudged(stationary.solution()),
-    );
+    let beside = retries::beside(task, engine, trial, &stationary);
     let other = beside.and_then(|beside| finish(task, engine, beside)).ok();
     Ok(other
         .filter(|other| other.status() == Status::Solved || task.ends_with(other.status()))

@@ -113,6 +113,7 @@ pub(super) fn on_mesh(
             !meshes.iter().any(Mesh::is_structured) && !std::mem::replace(&mut has_continued, true);
         let attempt = continued(task, engine, trial, attempt, is_due)?;
         let attempt = rescaled(task, engine, trial, attempt)?;
+        let attempt = off_the_axis(task, engine, trial, attempt);
         let status = attempt.status();
         if matches!(status, Status::Solved | Status::CollapsedPhase) || task.ends_with(status) {
             return Ok(attempt);
@@ -229,6 +230,34 @@ fn rescaled(
         task.ends_with(last.status()) || (last.status() == Status::Solved && is_settled)
     };
     Ok(last.filter(stands).unwrap_or(first))
+}
+
+/// Solves again from a little beside a stationary point.
+pub(super) fn beside(
+    task: &Task,
+    engine: &mut Engine,
+    trial: Trial,
+    stationary: &Attempt,
+) -> Result<Attempt, InputError> {
+    let solution = stationary.solution();
+    let meshes: Vec<Mesh> = solution.phases.iter().map(|own| own.mesh.released()).collect();
+    engine.attempt(task, Trial { meshes: &meshes, ..trial }, Start::Nudged(solution))
+}
+
+/// Leaves a saddle that has not one right digit and slips through a constraint, before refinement chases it.
+/// There may be no solution on its axis at all, as when that runs through an obstacle.
+fn off_the_axis(task: &Task, engine: &mut Engine, trial: Trial, first: Attempt) -> Attempt {
+    let is_astray = trial.refining_to.is_some()
+        && first.status() == Status::Solved
+        && first.error() > NONLINEAR
+        && first.solution().estimate.constraint > LEAST
+        && engine.is_saddle(first.solution());
+    let is_better = |other: &Attempt| {
+        task.ends_with(other.status())
+            || (other.status() == Status::Solved && other.cost_to_minimize < first.cost_to_minimize)
+    };
+    let other = is_astray.then(|| beside(task, engine, trial, &first).ok()).flatten();
+    other.filter(is_better).unwrap_or(first)
 }
 
 fn is_vague(status: Status) -> bool {

@@ -43,6 +43,7 @@ mod lost_derivatives;
 mod manufactured;
 mod modelling;
 mod multipliers;
+mod obstacles;
 mod options;
 mod outputs;
 mod paper;
